@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api.ipynb #6e2326e8
+# %% ../nbs/api.ipynb #6a09fff1
 from importlib import import_module as _import
 from typing import Any as _Any
 
@@ -16,16 +16,16 @@ _HOMES = {
     "InputError": "core.errors",
     "SolveError": "core.errors",
     "PpaWarning": "core.errors",
-    "value": "studies.value",
-    "load_case": "valuation.case",
+    "value": "workflows.value",
+    "load_case": "valuation.case.case",
     "write_report": "report.folder",
     "import_files": "data.importing",
-    "download": "data.downloading",
-    "check": "data.checks",
-    "fit": "studies.fit",
-    "load_model": "studies.model",
-    "backtest": "studies.backtest",
-    "hindcast": "studies.hindcast",
+    "download": "data.download.update",
+    "check": "data.checks.summary",
+    "fit": "workflows.fit",
+    "load_model": "workflows.model_file",
+    "backtest": "workflows.backtest",
+    "hindcast": "workflows.hindcast",
     "load_market": "data.market",
     "simulated_market": "data.simulated",
 }

@@ -12,13 +12,13 @@ from pathlib import Path
 import pandas as pd
 
 import ppa_nb
-from ppa_nb.core.parallel import pmap
+from ppa_nb.core.parallel.pmap import pmap
 from ppa_nb.data.history import History, history
-from ppa_nb.models.base import FitOptions
-from ppa_nb.models.training import INGREDIENTS
-from ppa_nb.studies.fit import fit_history, fit_prices
-from ppa_nb.studies.hindcast import SCHEDULE, UNSCORED_YEARS, year_assumptions
-from ppa_nb.studies.model import Model
+from ppa_nb.models.interface import FitOptions
+from ppa_nb.models.structural.training import INGREDIENTS
+from ppa_nb.workflows.fit import fit_history, fit_prices
+from ppa_nb.workflows.hindcast import SCHEDULE, UNSCORED_YEARS, year_assumptions
+from ppa_nb.workflows.model_file import Model
 
 WEATHER_PATHS = 4
 PLANTS = {"solar": "solar", "wind": "wind_onshore"}

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ppa_nb import PpaError
 from ppa_nb.core.files import BUNDLED
-from ppa_nb.studies.model import load_model
 from ppa_nb.valuation.model_error import FIGURES, band_coverage
+from ppa_nb.workflows.model_file import load_model
 
 
 def coverage(sources: list[str]) -> str:

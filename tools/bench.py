@@ -33,14 +33,14 @@ from ppa_nb.core.files import write_text
 from ppa_nb.data.history import history, observed_inputs
 from ppa_nb.dispatch.problem import Problem
 from ppa_nb.dispatch.solve import solve
-from ppa_nb.models.base import FitOptions
-from ppa_nb.models.inverse import reference_fit
-from ppa_nb.models.inverse_fast import fast_fit
-from ppa_nb.models.invopt import InvOpt
-from ppa_nb.models.invopt_training import training
-from ppa_nb.models.invopt_tuning import DEFAULT_BUDGET, DEFAULT_PENALTIES
-from ppa_nb.valuation.examples import example, examples
-from ppa_nb.valuation.paths import Future
+from ppa_nb.models.interface import FitOptions
+from ppa_nb.models.invopt.kkt import reference_fit
+from ppa_nb.models.invopt.model import InvOpt
+from ppa_nb.models.invopt.solver import fast_fit
+from ppa_nb.models.invopt.training import training
+from ppa_nb.models.invopt.tuning import DEFAULT_BUDGET, DEFAULT_PENALTIES
+from ppa_nb.valuation.case.examples import example, examples
+from ppa_nb.valuation.price_paths import Future
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "performance.md"
 BEGIN, END = "<!-- make bench: begin -->\n", "<!-- make bench: end -->\n"

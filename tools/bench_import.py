@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ppa_nb.data.formats.names import PRODUCTION_TYPES
+from ppa_nb.data.formats.column_names import PRODUCTION_TYPES
 
 TYPES = {code: title for code, (title, _) in PRODUCTION_TYPES.items()}
 SMARD_TYPES = ("Biomasse", "Wasserkraft", "Wind Offshore", "Wind Onshore", "Photovoltaik", "Sonstige Erneuerbare")

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import ppa_nb
-from ppa_nb.valuation.examples import examples
+from ppa_nb.valuation.case.examples import examples
 
 
 def rows(case: str, seeds: int) -> Iterator[str]:

@@ -11,8 +11,8 @@ import pandas as pd
 from ppa_nb.data.history import history
 from ppa_nb.data.market import load_market
 from ppa_nb.data.zones import ZONES
-from ppa_nb.outlook.agreement import agreement
-from ppa_nb.outlook.model import Outlook
+from ppa_nb.outlook.fitted_outlook import Outlook
+from ppa_nb.outlook.weather_validation import agreement
 
 
 def main(markets: Path) -> None:

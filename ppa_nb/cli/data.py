@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['IntoOption', 'import_', 'download', 'check']
 
-# %% ../../nbs/cli/data.ipynb #6caa5234
+# %% ../../nbs/cli/data.ipynb #3c0f43b4
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,11 +16,11 @@ from .model import write_plot
 from .shell import JsonOption, ZoneOption, print_json, print_table
 
 if TYPE_CHECKING:
-    from ppa_nb.data.merge import Merged
+    from ppa_nb.data.store.merge import Merged
 
 IntoOption = Annotated[Path, typer.Option(metavar="MARKET", help="The market folder. It is made if need be.")]
 
-# %% ../../nbs/cli/data.ipynb #e558c40b
+# %% ../../nbs/cli/data.ipynb #09be63b8
 def _print_merged(merged: "Merged") -> None:
     if len(merged.series):
         table = merged.series.drop(columns="table")
@@ -66,11 +66,11 @@ def download(
     ] = None,
 ) -> None:
     """Fill a market folder from public services. Running it again resumes."""
-    from ppa_nb.data.downloading import download as run
+    from ppa_nb.data.download.update import download as run
 
     _print_merged(run(zone, first, last, into, source))
 
-# %% ../../nbs/cli/data.ipynb #1a979fb9
+# %% ../../nbs/cli/data.ipynb #1be2037c
 def _percent(share: float) -> str:
     """A share that is never rounded to all or nothing."""
     return "-" if share == 0 else "100" if share == 1 else f"{min(max(100 * share, 0.1), 99.9):.1f}"
@@ -85,7 +85,7 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Show a market's coverage and look for faults. Exits with 1 if one needs repair."""
-    from ppa_nb.data import checks
+    from ppa_nb.data.checks import summary as checks
     from ppa_nb.data.market import load_market
 
     result = checks.check(load_market(market, zone, partial=True))

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-# %% ../../nbs/cli/reproduce.ipynb #eea9f4f7
+# %% ../../nbs/cli/reproduce.ipynb #5bca16a5
 def reproduce(
     markets: Annotated[Path, typer.Argument(metavar="MARKETS", help="The folder that holds ES, DE and FR.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Write the report here.")] = Path("reports"),
@@ -25,7 +25,7 @@ def reproduce(
     ] = False,
 ) -> None:
     """Reproduce the paper's tables and figures. A stopped run resumes; exits with 1 if a notebook fails."""
-    from ppa_nb.studies.paper.reproduce import reproduce as run
+    from ppa_nb.paper.pipeline.reproduce import reproduce as run
 
     def say(line: str) -> None:
         print(line, file=sys.stderr)

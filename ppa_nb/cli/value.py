@@ -14,10 +14,10 @@ import typer
 
 from .shell import JsonOption, SchedulerOption, print_json, print_table
 
-# %% ../../nbs/cli/value.ipynb #5ff20cc1
+# %% ../../nbs/cli/value.ipynb #5cd4f293
 def example(name: Annotated[str | None, typer.Argument(help="The case to print.", show_default=False)] = None) -> None:
     """List the bundled cases, or print one."""
-    from ppa_nb.valuation import examples
+    from ppa_nb.valuation.case import examples
 
     if name is not None:
         print(examples.example(name), end="")
@@ -25,7 +25,7 @@ def example(name: Annotated[str | None, typer.Argument(help="The case to print."
     for case, title in examples.examples().items():
         print(f"{case:<16}{title}")
 
-# %% ../../nbs/cli/value.ipynb #8cc4eae6
+# %% ../../nbs/cli/value.ipynb #638f2a02
 def value(
     case: Annotated[str, typer.Argument(metavar="CASE.toml", help="A case file, or the name of a bundled case.")],
     model: Annotated[
@@ -49,7 +49,7 @@ def value(
 ) -> None:
     """Value a PPA: capture price, break-even price and NPV in each scenario."""
     from ppa_nb.report import folder, terminal
-    from ppa_nb.studies.value import value as run
+    from ppa_nb.workflows.value import value as run
 
     if out is not None:
         folder.require_writable(out)

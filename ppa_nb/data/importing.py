@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['import_files']
 
-# %% ../../nbs/data/importing.ipynb #1be597e8
+# %% ../../nbs/data/importing.ipynb #becca45e
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,12 +13,12 @@ from typing import Any
 
 from ..core.errors import InputError, warn
 from ..core.progress import progress
+from .formats.column_names import UNITS, series_name
 from .formats.detect import is_data, read_file
-from .formats.names import UNITS, series_name
 from .formats.reading import Reading, Request
 from .market import read_label
-from .merge import Batch, Merged, merge
-from .text import Options, quoted
+from .parsing.encoding import Options, quoted
+from .store.merge import Batch, Merged, merge
 from .zones import Zone, get_zone
 
 _MOST_ERRORS = 10

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['KEYS', 'Market', 'table_file', 'read_label', 'load_market', 'write_table', 'save_market']
 
-# %% ../../nbs/data/market.ipynb #837da73b
+# %% ../../nbs/data/market.ipynb #935dc495
 import json
 from dataclasses import dataclass, replace
 from datetime import date
@@ -16,9 +16,9 @@ import pandas as pd
 
 from ..core.errors import InputError, warn
 from .calendar import Day, as_day, hours, local
-from .folder import changing, current, locked
-from .tables import in_schema, read_stored
-from .text import read_text
+from .parsing.encoding import read_text
+from .store.transaction import changing, current, locked
+from .store.validate import in_schema, read_stored
 from .zones import Zone, get_zone, is_zone
 
 # %% ../../nbs/data/market.ipynb #c00e9e5e

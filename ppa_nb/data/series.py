@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_series', 'read_periods']
 
-# %% ../../nbs/data/series.ipynb #e3a10bfe
+# %% ../../nbs/data/series.ipynb #444f33be
 import re
 from pathlib import Path
 from typing import Any
@@ -14,17 +14,17 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, warn
-from .dates import MONTHS, read_stamps
+from .formats.column_names import series_name
 from .formats.detect import read_file
-from .formats.names import series_name
 from .formats.plain import value_column
 from .formats.reading import Request, add_parts, as_days, keyed
-from .formats.timeline import time_column
-from .grid import MAX_COLUMNS, grid_of, read_grid
-from .numbers import check_currency, numbers, split_unit, unit_factor
+from .formats.time_columns import time_column
+from .parsing.cells import MAX_COLUMNS, grid_of, read_grid
+from .parsing.dates import MONTHS, read_stamps
+from .parsing.encoding import Options, fold, quoted, read_bytes
+from .parsing.header import Table, is_value, table_in
+from .parsing.numbers import check_currency, numbers, split_unit, unit_factor
 from .schema import DAILY_UNITS
-from .table import Table, is_value, table_in
-from .text import Options, fold, quoted, read_bytes
 from .zones import Zone, get_zone
 
 # %% ../../nbs/data/series.ipynb #872376cc

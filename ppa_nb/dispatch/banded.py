@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['factorise', 'substitute']
 
-# %% ../../nbs/dispatch/banded.ipynb #38cee363
+# %% ../../nbs/dispatch/banded.ipynb #3ffbaaf5
 import numpy as np
 
+from ..core.jit import loop
 from ..core.stored import Floats
-from .jit import loop
 
 # %% ../../nbs/dispatch/banded.ipynb #9cdd4797
 @loop

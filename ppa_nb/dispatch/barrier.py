@@ -6,11 +6,11 @@
 __all__ = ['TILE', 'X', 'ROOM', 'LOW', 'HIGH', 'C', 'Q', 'WEIGHT', 'COST', 'STEP', 'LOW_STEP', 'HIGH_STEP', 'MISS', 'RHS',
            'CENTRING', 'CURVATURE', 'DIAGONAL', 'CROSS', 'tiled', 'variables', 'advance', 'predict', 'correct']
 
-# %% ../../nbs/dispatch/barrier.ipynb #38cee363
+# %% ../../nbs/dispatch/barrier.ipynb #3ffbaaf5
 import numpy as np
 
+from ..core.jit import loop
 from ..core.stored import Floats
-from .jit import loop
 
 # %% ../../nbs/dispatch/barrier.ipynb #a9c9f6b3
 TILE = 4392  # half a year: long enough for the processor to read ahead, short enough for its cache

@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = ['Residuals', 'residuals', 'verified']
 
-# %% ../../nbs/dispatch/check.ipynb #5c40209c
+# %% ../../nbs/dispatch/check.ipynb #ba6008bc
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.errors import SolveError
+from ..core.jit import loop
 from ..core.stored import Floats
 from .arrays import Arrays
-from .jit import loop
 from .problem import Solution
 
 # %% ../../nbs/dispatch/check.ipynb #ec34c9fc

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['Indices', 'FLAT', 'Curve']
 
-# %% ../../nbs/dispatch/curve.ipynb #2bbf99df
+# %% ../../nbs/dispatch/curve.ipynb #80ca054d
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.jit import loop
 from ..core.stored import Floats
 from .arrays import PRICE_SCALE, Arrays
-from .jit import loop
 
 Indices = NDArray[np.int64]
 FLAT = 1e-6  # EUR/MWh: a segment whose marginal cost rises by less is a flat step

@@ -6,7 +6,7 @@
 __all__ = ['SERIES', 'Ints', 'Bools', 'NAMES', 'MONOMIAL', 'SWITCH', 'Terms', 'Ranges', 'Features', 'features', 'as_terms',
            'as_coefficients', 'ranges', 'beyond']
 
-# %% ../../nbs/models/features.ipynb #9752c503
+# %% ../../nbs/models/features.ipynb #f982ec5e
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Annotated
@@ -18,11 +18,11 @@ from pydantic import AfterValidator
 from scipy import sparse
 
 from ..core.errors import InputError
+from ..core.jit import kernel
 from ..core.stored import Floats
 from ..data.calendar import calendar
 from ..data.schema import DAILY_UNITS, FUELS, HOURLY_UNITS
 from ..data.zones import Zone
-from ..dispatch.jit import kernel
 
 SERIES = ("load", *FUELS, "temperature", "solar", "wind_onshore", "run_of_river")
 Ints = NDArray[np.int64]

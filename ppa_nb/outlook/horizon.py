@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Horizon', 'LoadDraws', 'FleetDraws', 'HydroDraws', 'NuclearDraws']
 
-# %% ../../nbs/outlook/horizon.ipynb #a8146047
+# %% ../../nbs/outlook/horizon.ipynb #6b362e9e
 from datetime import date
 
 import numpy as np
@@ -14,12 +14,12 @@ from ..core.errors import InputError
 from ..core.stored import Floats
 from ..data.calendar import hours, local
 from ..data.zones import get_zone
-from .fleet import FLEETS, diluted
-from .model import Outlook
+from .fitted_outlook import Outlook
 from .periods import Monthly, by_hour, by_month, period_numbers
 from .scenario import CAPACITY_KEYS, Scenario
-from .seasonal import Days
-from .supply import HYDRO, availability_around, rescaled, shifted_to
+from .weather.hydro_nuclear import HYDRO, availability_around, rescaled, shifted_to
+from .weather.seasonal import Days
+from .weather.wind_solar import FLEETS, diluted
 
 # %% ../../nbs/outlook/horizon.ipynb #00e455aa
 class Horizon:

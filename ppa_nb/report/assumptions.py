@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_YEARS_SHOWN', 'Row', 'case_settings', 'scenario_table', 'record', 'record_in_short']
 
-# %% ../../nbs/report/assumptions.ipynb #ee85e896
+# %% ../../nbs/report/assumptions.ipynb #055cd628
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from ..models.base import ModelCard
-from .words import number, percent, setting
+from ..models.interface import ModelCard
+from .sentences import number, percent, setting
 from ..valuation.result import ScenarioResult, Valuation
 
 MOST_YEARS_SHOWN = 10

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['hourly_file_names', 'require_writable', 'write_report']
 
-# %% ../../nbs/report/folder.ipynb #6ecd0379
+# %% ../../nbs/report/folder.ipynb #56234af7
 import os
 import re
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.files import replacing
-from .page import page
+from .html import page
 from .workbook import workbook
 from ..valuation.result import Valuation
 

@@ -6,18 +6,18 @@
 __all__ = ['summary', 'years', 'offers', 'floors', 'against_plant', 'risk', 'price_ranges', 'yearly_risk', 'offers_risk',
            'cost_of_power', 'sensitivity']
 
-# %% ../../nbs/report/tables.ipynb #7e787600
+# %% ../../nbs/report/tables.ipynb #c16e1d13
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .words import number, percent
-from ..valuation.figures import Settled
+from .sentences import number, percent
+from ..valuation.metrics import Settled
 from ..valuation.plots import LABELS
 from ..valuation.result import ScenarioResult, Valuation
-from ..valuation.risk import PERCENTILES, Outcomes, sampling_error
+from ..valuation.risk_measures import PERCENTILES, Outcomes, sampling_error
 
 _HEADINGS = {
     "break_even_price": ("Break-even", "price"),

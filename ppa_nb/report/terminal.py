@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['WIDTH', 'Block', 'blocks']
 
-# %% ../../nbs/report/terminal.ipynb #25461430
+# %% ../../nbs/report/terminal.ipynb #7b53564f
 from collections.abc import Iterable, Iterator
 from textwrap import fill
 
 import pandas as pd
 
-from . import tables, words
+from . import sentences as words
+from . import tables
 from ..valuation.result import ScenarioResult, Valuation
 
 WIDTH = 80

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['workbook']
 
-# %% ../../nbs/report/workbook.ipynb #59420df4
+# %% ../../nbs/report/workbook.ipynb #1557d9b4
 import re
 from collections.abc import Iterable
 from datetime import date
@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 from xlsxwriter import Workbook
 
-from . import words
+from . import sentences as words
 from .assumptions import case_settings
-from ..valuation.figures import Settled, ratio
+from ..valuation.case.timeline import HOURS_A_YEAR, Timeline
+from ..valuation.metrics import Settled, ratio
 from ..valuation.result import Valuation
-from ..valuation.risk import CONVENTION
-from ..valuation.timeline import HOURS_A_YEAR, Timeline
+from ..valuation.risk_measures import CONVENTION
 
 _RATE = "Summary!$B$4"
 _SUMMARY = ("Scenario", "Offer", "Price, EUR/MWh", "NPV, EUR", "Break-even price, EUR/MWh", "NPV as valued, EUR")

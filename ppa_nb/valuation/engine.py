@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RISK_PATHS', 'SEEDS', 'SOLVERS', 'check_options', 'value_case']
 
-# %% ../../nbs/valuation/engine.ipynb #597e735c
+# %% ../../nbs/valuation/engine.ipynb #8813505d
 from dataclasses import replace
 from typing import Any
 
@@ -13,20 +13,28 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, warn
-from ..core.parallel import pmap
+from ..core.parallel.pmap import pmap
 from ..core.stored import Floats
-from ..models.base import ModelCard, PriceModel
-from ..outlook.model import Outlook
-from ..outlook.risk import Risk as Drivers
+from ..models.interface import ModelCard, PriceModel
+from ..outlook.fitted_outlook import Outlook
+from ..outlook.risk_drivers import Risk as Drivers
 from . import expectation
-from .case import Case, at
-from .cautions import as_one
-from .fields import Between
+from .case.case import Case, at
+from .case.fields import Between
+from .case.schedules import is_repeated
 from .model_error import ModelError, distort, fit_model_error
-from .paths import Book, Future, Given, Simulator
+from .price_paths import Book, Future, Given, Simulator
 from .result import ScenarioResult, Valuation
-from .risk import FEWEST_PATHS_FOR_DRIVERS, Outcomes, Risk, driver_levels, driver_shares, kept, stack
-from .schedules import is_repeated
+from ppa_nb.valuation.risk_measures import (
+    FEWEST_PATHS_FOR_DRIVERS,
+    Outcomes,
+    Risk,
+    driver_levels,
+    driver_shares,
+    kept,
+    stack,
+)
+from .scenario_warnings import as_one
 from .settlement import settle
 
 RISK_PATHS = Between(2, 100_000, "Give the number of risk paths, such as 200.")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['AIM', 'MOST_PATH_YEARS', 'CHANGES', 'SENSITIVITY_PATH_YEARS', 'Expectation', 'Tally', 'sensitivity']
 
-# %% ../../nbs/valuation/expectation.ipynb #1681d037
+# %% ../../nbs/valuation/expectation.ipynb #11b404f2
 from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil
@@ -14,13 +14,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..core.parallel import pmap
+from ..core.parallel.pmap import pmap
 from ..core.stored import Floats
 from ..outlook.scenario import SENSITIVITIES
-from .figures import Settled, ratio, total_figures
-from .paths import Book, Future, Given, Simulator, paths_for
+from .case.timeline import Timeline
+from .metrics import Settled, ratio, total_figures
+from .price_paths import Book, Future, Given, Simulator, paths_for
 from .settlement import Sums, payments_by_floor, settle
-from .timeline import Timeline
 
 AIM = 0.0025
 MOST_PATH_YEARS = 400

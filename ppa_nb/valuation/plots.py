@@ -6,7 +6,7 @@
 __all__ = ['COLOURS', 'GAIN', 'LOSS', 'INK', 'MOST_LINES', 'STYLE', 'LABELS', 'money_unit', 'break_even', 'prices',
            'capture_rates', 'cash_flows', 'npv_distribution', 'drivers', 'sensitivity', 'price_map', 'overview']
 
-# %% ../../nbs/valuation/plots.ipynb #9a926539
+# %% ../../nbs/valuation/plots.ipynb #134a9d96
 from collections.abc import Callable
 from functools import partial
 from itertools import cycle, islice
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.figures import new_figure
+from ..core.plotting import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

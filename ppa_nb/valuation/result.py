@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ScenarioResult', 'Valuation']
 
-# %% ../../nbs/valuation/result.ipynb #383a2ea8
+# %% ../../nbs/valuation/result.ipynb #48f740f5
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from html import escape
@@ -15,10 +15,10 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.keys import suggestion
-from ..models.base import ModelCard
-from .case import Case
-from .figures import Settled, plain
-from .risk import Risk
+from ..models.interface import ModelCard
+from .case.case import Case
+from .metrics import Settled, plain
+from .risk_measures import Risk
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

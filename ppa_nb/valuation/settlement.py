@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = ['Sums', 'FLOORS', 'Deal', 'settle', 'payments_by_floor']
 
-# %% ../../nbs/valuation/settlement.ipynb #322e61c3
+# %% ../../nbs/valuation/settlement.ipynb #9c2aab3d
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.stored import Floats
-from .contract import Contract
-from .schedules import hourly_shape, stepped
-from .timeline import Timeline
+from .case.contract import Contract
+from .case.schedules import hourly_shape, stepped
+from .case.timeline import Timeline
 
 Sums = dict[str, Floats]
 FLOORS = np.arange(100_001) / 100

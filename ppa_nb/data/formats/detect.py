@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_content', 'is_data', 'read_file']
 
-# %% ../../../nbs/data/formats/detect.ipynb #f15c1f8b
+# %% ../../../nbs/data/formats/detect.ipynb #563b2c12
 import gzip
 import io
 import re
@@ -17,21 +17,21 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ...core.errors import InputError
-from .arrays import as_table, columns_of, parse_json
-from .auctions import is_auction_report, read_auction_report
 from .eco2mix import is_eco2mix, read_eco2mix
+from .eex_auctions import is_auction_report, read_auction_report
 from .energy_charts import read_energy_charts
 from .entsoe_csv import is_entsoe, read_entsoe
 from .entsoe_xml import read_xml
+from .json_arrays import as_table, columns_of, parse_json
 from .omie import is_omie, read_omie
 from .open_meteo import is_open_meteo, read_open_meteo, read_open_meteo_table
 from .plain import read_plain
 from .profiles import is_ninja, is_pvgis, read_ninja, read_ninja_json, read_pvgis, read_pvgis_json
 from .reading import Reading, Request, tidy_pumping
 from .smard import is_smard, read_smard
-from ..grid import check_archive, read_grid
-from ..table import Table, table_in
-from ..text import MAX_BYTES, as_utf8, check_size, encoding_of, quoted, read_bytes
+from ..parsing.cells import check_archive, read_grid
+from ..parsing.encoding import MAX_BYTES, as_utf8, check_size, encoding_of, quoted, read_bytes
+from ..parsing.header import Table, table_in
 
 _TABLES = (
     (is_entsoe, read_entsoe),

@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['is_eco2mix', 'read_eco2mix']
 
-# %% ../../../nbs/data/formats/eco2mix.ipynb #b8c0d47a
+# %% ../../../nbs/data/formats/eco2mix.ipynb #cdc5740b
 import re
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ...core.stored import Floats
-from ..clock import NOWHERE, as_index
-from ..dates import minutes_of_day
 from .reading import Reading, Request, Rows, clock_of, of_country, of_zone, time_rows
-from ..numbers import numbers, split_unit, unit_factor
-from ..table import Table
+from ..parsing.dates import minutes_of_day
+from ..parsing.header import Table
+from ..parsing.numbers import numbers, split_unit, unit_factor
+from ..parsing.timestamps import NOWHERE, as_index
 
 _PARIS = ZoneInfo("Europe/Paris")
 _AREA = r"p.{1,2}rim.{1,2}tre|(libelle.)?r.{1,2}gion$|(libelle.)?m.{1,2}tropole$"

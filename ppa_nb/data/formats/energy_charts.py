@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['read_energy_charts']
 
-# %% ../../../nbs/data/formats/energy_charts.ipynb #3086f497
+# %% ../../../nbs/data/formats/energy_charts.ipynb #f0a4cec3
 import re
 from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
-from .arrays import floats, unix_rows
-from .names import capacity_name, series_name
+from .column_names import capacity_name, series_name
+from .json_arrays import floats, unix_rows
 from .reading import Reading, Request, by_year
-from ..numbers import unit_factor
-from ..text import fold, quoted
+from ..parsing.encoding import fold, quoted
+from ..parsing.numbers import unit_factor
 
 _DERIVED = r".*(share|residual|planned|consumption|capacity\)|gross)|battery storage|solar dc"
 _CAPACITIES = {"hydro": "run_of_river", "other, non-renewable": "other", "solar ac": "solar"}

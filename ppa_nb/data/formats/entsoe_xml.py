@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_POINTS', 'read_xml']
 
-# %% ../../../nbs/data/formats/entsoe_xml.ipynb #e78f01a9
+# %% ../../../nbs/data/formats/entsoe_xml.ipynb #7d88bd4d
 import re
 import string
 from collections import defaultdict
@@ -18,10 +18,10 @@ from defusedxml.ElementTree import fromstring
 
 from ...core.errors import InputError
 from ...core.stored import Floats
-from .names import PRODUCTION_TYPES, border_name, capacity_name
+from .column_names import PRODUCTION_TYPES, border_name, capacity_name
 from .reading import Reading, Request, Rows, add_auctions, by_year
-from ..numbers import LARGEST, UNKNOWN, check_currency
-from ..text import MAX_TEXT_BYTES, check_size, quoted
+from ..parsing.encoding import MAX_TEXT_BYTES, check_size, quoted
+from ..parsing.numbers import LARGEST, UNKNOWN, check_currency
 from ..zones import Zone, is_zone, other_zone
 
 MAX_POINTS = 20_000_000

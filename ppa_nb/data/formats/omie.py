@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_omie', 'read_omie']
 
-# %% ../../../nbs/data/formats/omie.ipynb #430912f4
+# %% ../../../nbs/data/formats/omie.ipynb #7bb84598
 import re
 from dataclasses import replace
 
@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
-from ..dates import read_stamps
 from .reading import Reading, Request, Rows, as_days, of_country
-from ..grid import grid_of
-from ..numbers import numbers, unit_factor
-from ..table import Table
-from ..text import fold, settle
+from ..parsing.cells import grid_of
+from ..parsing.dates import read_stamps
+from ..parsing.encoding import fold, settle
+from ..parsing.header import Table
+from ..parsing.numbers import numbers, unit_factor
 
 _QUARTER_HOURS_SINCE = pd.Timestamp("2025-10-01")
 _Periods = tuple[pd.DatetimeIndex, Floats, Floats]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['value_column', 'read_plain']
 
-# %% ../../../nbs/data/formats/plain.ipynb #0332753b
+# %% ../../../nbs/data/formats/plain.ipynb #d4d9e659
 import re
 from dataclasses import replace
 
@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
-from ..clock import ASK_TIMEZONE, NOWHERE
-from .names import UNITS, capacity_name, is_lookalike, series_name
+from .column_names import UNITS, capacity_name, is_lookalike, series_name
 from .reading import Reading, Request, Rows, by_year, keyed, of_zone
-from .timeline import plain_rows, with_whole_dates
-from ..numbers import check_currency, is_numeric, numbers, split_unit, unit_factor
+from .time_columns import plain_rows, with_whole_dates
+from ..parsing.encoding import fold, quoted, settle
+from ..parsing.header import Table
+from ..parsing.numbers import check_currency, is_numeric, numbers, split_unit, unit_factor
+from ..parsing.timestamps import ASK_TIMEZONE, NOWHERE
 from ..schema import DAILY_UNITS, FUELS
-from ..table import Table
-from ..text import fold, quoted, settle
 from ..zones import Zone, find_zone, is_zone, other_zone
 
 _QUOTES = "open|high|eroffn|ouv|apertura"

@@ -6,7 +6,7 @@
 __all__ = ['Request', 'Rows', 'Reading', 'stamps_of', 'clock_of', 'time_rows', 'of_zone', 'add_auctions', 'of_country',
            'tidy_pumping', 'keyed', 'as_days', 'by_year', 'daily_mean', 'add_parts']
 
-# %% ../../../nbs/data/formats/reading.ipynb #1fa6d355
+# %% ../../../nbs/data/formats/reading.ipynb #0ec8ae9e
 import re
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -16,10 +16,18 @@ import pandas as pd
 
 from ...core.errors import InputError
 from ...core.stored import Floats
-from ..clock import NOWHERE, hourly_mean, named_clock, row_lengths, stated_clock, steps_of, to_utc
-from ..dates import minutes_of_day, read_stamps
-from ..table import Table
-from ..text import Options, quoted
+from ..parsing.dates import minutes_of_day, read_stamps
+from ..parsing.encoding import Options, quoted
+from ..parsing.header import Table
+from ppa_nb.data.parsing.timestamps import (
+    NOWHERE,
+    hourly_mean,
+    named_clock,
+    row_lengths,
+    stated_clock,
+    steps_of,
+    to_utc,
+)
 from ..zones import Zone, is_zone, other_zone
 
 _PUMPED = ("pumped_generation", "pumped_consumption")

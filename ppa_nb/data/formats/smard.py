@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['is_smard', 'read_smard']
 
-# %% ../../../nbs/data/formats/smard.ipynb #d2e7c557
+# %% ../../../nbs/data/formats/smard.ipynb #3abddc9d
 import re
 from pathlib import PurePath
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from .names import capacity_name
+from .column_names import capacity_name
 from ppa_nb.data.formats.reading import (
     Reading,
     Request,
@@ -24,9 +24,9 @@ from ppa_nb.data.formats.reading import (
     stamps_of,
     time_rows,
 )
-from ..numbers import numbers, split_unit, unit_factor
-from ..table import Table
-from ..text import fold
+from ..parsing.encoding import fold
+from ..parsing.header import Table
+from ..parsing.numbers import numbers, split_unit, unit_factor
 from ..zones import Zone, find_zone, is_zone, other_zone
 
 _NAMES = {
