@@ -40,7 +40,7 @@ from ppa_nb.models.invopt.solver import fast_fit
 from ppa_nb.models.invopt.training import training
 from ppa_nb.models.invopt.tuning import DEFAULT_BUDGET, DEFAULT_PENALTIES
 from ppa_nb.valuation.case.examples import example, examples
-from ppa_nb.valuation.price_paths import Future
+from ppa_nb.valuation.price_paths import SimulatedScenario
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "performance.md"
 BEGIN, END = "<!-- make bench: begin -->\n", "<!-- make bench: end -->\n"
@@ -216,7 +216,7 @@ def paths(_: Path, folder: Path) -> Iterator[Row]:
     moves = []
     for case in examples():
         exact = break_evens(case)
-        with mock.patch.object(Future, "path", partialmethod(Future.path, fast=True)):
+        with mock.patch.object(SimulatedScenario, "path", partialmethod(SimulatedScenario.path, fast=True)):
             moves.append((break_evens(case) / exact - 1).abs().max())
     yield under("Break-even price moved by the fast dispatch, at most", max(moves), 0.005, "{:.3%}")
     few, many = (run(PPA_NB, "value", one_scenario(folder), "--paths", count) for count in (40, 200))

@@ -12,14 +12,14 @@ from ppa_nb.data.history import history
 from ppa_nb.data.market import load_market
 from ppa_nb.data.zones import ZONES
 from ppa_nb.outlook.fitted_outlook import Outlook
-from ppa_nb.outlook.weather_validation import agreement
+from ppa_nb.outlook.weather_validation import compare_weather
 
 
 def main(markets: Path) -> None:
     tables = {}
     for zone in (code for code in ZONES if (markets / code).is_dir()):
         record = history(load_market(markets / zone, zone))
-        tables[zone] = agreement(record, Outlook.fit(record), years=40)
+        tables[zone] = compare_weather(record, Outlook.fit(record), years=40)
     if not tables:
         sys.exit(f"{markets} holds no market folder named after a zone, such as ES.")
     rows = pd.concat(tables.values()).index.unique()

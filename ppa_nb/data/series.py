@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_series', 'read_periods']
 
-# %% ../../nbs/data/series.ipynb #444f33be
+# %% ../../nbs/data/series.ipynb #d8370e6c
 import re
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from .formats.detect import read_file
 from .formats.plain import value_column
 from .formats.reading import Request, add_parts, as_days, keyed
 from .formats.time_columns import time_column
-from .parsing.cells import MAX_COLUMNS, grid_of, read_grid
+from .parsing.cells import MAX_COLUMNS, cells_of, read_cells
 from .parsing.dates import MONTHS, read_stamps
 from .parsing.encoding import Options, fold, quoted, read_bytes
 from .parsing.header import Table, is_value, table_in
@@ -52,7 +52,7 @@ def read_series(path: str | Path, column: str, zone: str | Zone, **options: Any)
     series.attrs = {"capacity_mw": size} if size else {}
     return series
 
-# %% ../../nbs/data/series.ipynb #00159279
+# %% ../../nbs/data/series.ipynb #1714465d
 def _labelled(cell: str, column: str) -> list[str] | None:
     """The keys that a year, season, quarter or month stands for; None for anything else."""
     text = fold(cell)
@@ -120,7 +120,7 @@ def _upright(grid: pd.DataFrame, name: str) -> pd.DataFrame:
         if not is_value(fold(label)) and sum(map(bool, cells)) > 1 and all(_labelled(c, name) for c in cells if c):
             rows = [[cell or "period" * (n == 0) for n, cell in enumerate(grid.iloc[top:, 0])]]
             rows += [column for column in grid.iloc[top:, 1:].T.to_numpy().tolist() if column[0]]
-            return grid_of(rows, np.arange(len(rows)) + 1)
+            return cells_of(rows, np.arange(len(rows)) + 1)
     return grid
 
 
@@ -129,7 +129,7 @@ def read_periods(path: str | Path, column: str, **options: Any) -> dict[str, flo
 
     Rows without a value are left out, with a warning. `options` are those of `Options`.
     """
-    grid, separator = read_grid(read_bytes(path), str(path), Options(**options).sheet)
+    grid, separator = read_cells(read_bytes(path), str(path), Options(**options).sheet)
     table = table_in(_upright(grid, column), separator, str(path), Options(**options))
     keys, used = _keys(table, column)
     position = value_column(table, column, used)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BOLD_STEPS', 'MOST_STEPS', 'FIRST_GAP', 'NEAR_GAP', 'DAMPING', 'EXACT', 'FAST', 'Tolerance', 'minimise']
 
-# %% ../../nbs/dispatch/interior.ipynb #3d09459d
+# %% ../../nbs/dispatch/interior.ipynb #021b8c3b
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..core.stored import Floats
 from . import barrier
 from .banded import factorise, substitute
 from .chains import Chains
-from .curve import Curve
+from .curve import MeritOrder
 
 BOLD_STEPS = 30
 MOST_STEPS = 120
@@ -35,11 +35,11 @@ class Tolerance(NamedTuple):
 EXACT = Tolerance(1e-11, 5e-7, 1e-8)
 FAST = Tolerance(1e-5, 0.1, 5e-4)
 
-# %% ../../nbs/dispatch/interior.ipynb #cbb60c9e
+# %% ../../nbs/dispatch/interior.ipynb #aec13440
 class _Iterate:
     """The current point, the step that it is about to take, and the room that a step works in."""
 
-    def __init__(self, chains: Chains, curve: Curve | None) -> None:
+    def __init__(self, chains: Chains, curve: MeritOrder | None) -> None:
         self.chains, self.curve = chains, curve
         hours, m = chains.width.shape[1], len(chains.b)
         x, room = chains.start, chains.width - chains.start
@@ -93,8 +93,8 @@ class _Iterate:
         self.dy *= dual
         self.y += self.dy
 
-# %% ../../nbs/dispatch/interior.ipynb #da32c9a7
-def minimise(chains: Chains, tolerance: Tolerance, curve: Curve | None = None) -> tuple[Floats, Floats]:
+# %% ../../nbs/dispatch/interior.ipynb #74d9d80e
+def minimise(chains: Chains, tolerance: Tolerance, curve: MeritOrder | None = None) -> tuple[Floats, Floats]:
     """The variables and the duals of the equations. `curve` supplies whatever the variables leave of the balance."""
     point = _Iterate(chains, curve)
     for steps in range(MOST_STEPS):

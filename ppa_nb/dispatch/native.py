@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['solve_in_full', 'solve_on_curve', 'solve_native']
 
-# %% ../../nbs/dispatch/native.ipynb #0df1bc96
+# %% ../../nbs/dispatch/native.ipynb #66a6f613
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,11 +15,11 @@ from ..core.errors import SolveError
 from .arrays import Arrays
 from .chains import as_solution, standard_form
 from .check import verified
-from .curve import Curve
+from .curve import MeritOrder
 from .interior import EXACT, FAST, Tolerance, minimise
 from .problem import Solution
 
-# %% ../../nbs/dispatch/native.ipynb #ebe01b84
+# %% ../../nbs/dispatch/native.ipynb #2f35b570
 def solve_in_full(a: Arrays, tolerance: Tolerance) -> Solution:
     """Solve any problem. The solution is not yet checked."""
     chains = standard_form(a, with_supply=True)
@@ -28,7 +28,7 @@ def solve_in_full(a: Arrays, tolerance: Tolerance) -> Solution:
 
 def solve_on_curve(a: Arrays, tolerance: Tolerance) -> Solution:
     """Solve a problem in which nothing ramps. The solution is not yet checked."""
-    curve = Curve(a)
+    curve = MeritOrder(a)
     if len(a.energy):
         chains = standard_form(a, with_supply=False)
         stores = as_solution(a, chains.places, *minimise(chains, tolerance, curve))

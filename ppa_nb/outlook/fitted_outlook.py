@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SERIES', 'DEFAULT_BATTERY_HOURS', 'DEFAULT_NUCLEAR_AVAILABILITY', 'Outlook']
 
-# %% ../../nbs/outlook/fitted_outlook.ipynb #91428f36
+# %% ../../nbs/outlook/fitted_outlook.ipynb #b4f7c4b4
 from datetime import date
 from typing import TYPE_CHECKING, Self
 
@@ -18,17 +18,17 @@ from ..core.stored import Floats, Stored
 from ..data.calendar import Day, local
 from ..data.history import History
 from ..data.schema import CAPACITY_UNITS, FUELS, REST, THERMAL
-from .risk_drivers import Risk, fit_risk
+from .risk_drivers import RiskDrivers, fit_risk
 from .scenario import CAPACITY_KEYS, Scenario
 from .weather.demand import FURTHER_TERMS, Demand
 from .weather.hydro_nuclear import HYDRO, HYDRO_HALF_LIFE, Outages, Water, observed_availability
 from .weather.noise import SCALES, Noise
-from .weather.quantiles import Spread
+from .weather.quantiles import Quantiles
 from .weather.seasonal import Days, Seasonal, seasons_seen
-from .weather.wind_solar import FEWEST_DAYS, FLEETS, Fleet, borrowed_offshore, observed_factor
+from .weather.wind_solar import FEWEST_DAYS, FLEETS, CapacityFactors, borrowed_offshore, observed_factor
 
 if TYPE_CHECKING:
-    from ppa_nb.outlook.scenario_paths import Plan
+    from ppa_nb.outlook.scenario_paths import ScenarioPaths
 
 SERIES = (*FLEETS, "load", "temperature", *HYDRO, "nuclear")
 _HOURLY = 4  # the first series vary within a day, and the others have one value a day
@@ -36,7 +36,7 @@ DEFAULT_BATTERY_HOURS = 4.0
 DEFAULT_NUCLEAR_AVAILABILITY = 0.85  # for a zone that has no record of its own
 _YEAR = 8760
 
-# %% ../../nbs/outlook/fitted_outlook.ipynb #96bbf19d
+# %% ../../nbs/outlook/fitted_outlook.ipynb #d1da7dd5
 def _recent(series: pd.Series, hours: int = _YEAR) -> pd.Series:
     return series.dropna().iloc[-hours:]
 
@@ -77,19 +77,19 @@ def _recent_levels(history: History, days: Days, availability: pd.Series) -> dic
     return {name: round(float(value), 3) for name, value in levels.items()}
 
 
-def _fit_risk(history: History, days: Days, availability: pd.Series) -> tuple[Risk, list[str]]:
+def _fit_risk(history: History, days: Days, availability: pd.Series) -> tuple[RiskDrivers, list[str]]:
     frame = history.frame
     daily = pd.DataFrame({name: days.daily(frame[name])[:, 0] for name in (*FUELS, *HYDRO)}, index=days.dates)
     years = pd.DataFrame({"hydro": daily.run_of_river + daily.reservoir, "nuclear": availability}).resample("YS")
     whole = years.mean().where(years.count() >= 330)
     return fit_risk(daily[list(FUELS)].resample("MS").mean(), whole.hydro, whole.nuclear)
 
-# %% ../../nbs/outlook/fitted_outlook.ipynb #dba79b79
+# %% ../../nbs/outlook/fitted_outlook.ipynb #6eb91b56
 def _enough(series: pd.Series, days: int = FEWEST_DAYS) -> bool:
     return bool(series.count() >= 24 * days and series.max() > 0)
 
 
-def _fit_fleets(history: History) -> tuple[dict[str, Fleet], dict[str, Floats]]:
+def _fit_fleets(history: History) -> tuple[dict[str, CapacityFactors], dict[str, Floats]]:
     days = Days(pd.DatetimeIndex(history.frame.index))
     factors = {name: observed_factor(history, name) for name in FLEETS}
     onshore = factors["wind_onshore"]
@@ -97,7 +97,7 @@ def _fit_fleets(history: History) -> tuple[dict[str, Fleet], dict[str, Floats]]:
     if borrow:
         factors["wind_offshore"] = borrowed_offshore(onshore)
     fits = {
-        name: Fleet.fit(name, days, factor, history.frame, borrowed=borrow and name == "wind_offshore")
+        name: CapacityFactors.fit(name, days, factor, history.frame, borrowed=borrow and name == "wind_offshore")
         for name, factor in factors.items()
         if _enough(factor)
     }
@@ -122,7 +122,7 @@ def _check_length(history: History, days: Days) -> list[str]:
     warn(note)
     return [note]
 
-# %% ../../nbs/outlook/fitted_outlook.ipynb #5a0c3b7f
+# %% ../../nbs/outlook/fitted_outlook.ipynb #6dbf4503
 class Outlook(Stored):
     """A zone's weather, demand and risk models. `levels` and `capacity_gw` are the defaults of a scenario's keys."""
 
@@ -130,15 +130,15 @@ class Outlook(Stored):
     last_day: date
     levels: dict[str, float]
     capacity_gw: dict[str, float]
-    fleets: dict[str, Fleet]
+    fleets: dict[str, CapacityFactors]
     water: dict[str, Water]
     outages: Outages | None
     demand: Demand
     temperature: Seasonal
-    temperature_spread: Spread
+    temperature_spread: Quantiles
     rest_gw: Seasonal
     noise: Noise
-    risk: Risk
+    risk: RiskDrivers
     assumed_risks: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -174,7 +174,7 @@ class Outlook(Stored):
         degrees = days.daily(frame.temperature)
         temperature = Seasonal.fit(days, degrees, 4, days.recency(5))
         anomaly = degrees - temperature.predict(days.season)
-        spread = Spread.fit(days, anomaly, ratios=False)
+        spread = Quantiles.fit(days, anomaly, ratios=False)
         daily_scores = {"temperature": spread.scores(days, anomaly)}
         demand, scores["load"] = Demand.fit(history.zone, days, frame.load, degrees[:, 0])
 
@@ -210,11 +210,11 @@ class Outlook(Stored):
             notes=tuple(notes),
         )
 
-    def plan(self, scenario: Scenario, first: Day, last: Day) -> "Plan":
+    def plan(self, scenario: Scenario, first: Day, last: Day) -> "ScenarioPaths":
         """Prepare `scenario` for the local days from `first` to `last`, both included."""
-        from ppa_nb.outlook.scenario_paths import Plan
+        from ppa_nb.outlook.scenario_paths import ScenarioPaths
 
-        return Plan(self, scenario, first, last)
+        return ScenarioPaths(self, scenario, first, last)
 
     def __repr__(self) -> str:
         return f"Outlook of {self.zone}, fitted through {self.last_day}"

@@ -6,7 +6,7 @@
 __all__ = ['LEFT_OUT', 'Scenarios', 'whole_market', 'CaseStudy', 'daily_capture', 'break_even_table', 'years_table',
            'capture_figure', 'beside_realised', 'sensitivities']
 
-# %% ../../nbs/paper/case_study.ipynb #1e40fb8c
+# %% ../../nbs/paper/case_study.ipynb #33d4787b
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -22,7 +22,7 @@ from ..data.schema import FUELS, REST
 from ..models.interface import PriceModel
 from ..models.structural.drivers import gas_plant_cost
 from ..outlook.fitted_outlook import Outlook
-from .figure_style import LINES, sheet
+from .figure_style import LINES, styled_figure
 from .published import METHOD_NAMES, SCENARIOS
 from .study import Period, Study
 from .table4_scenarios import STORIES, case_file, forward_curve, fuel_keys, realised_curve
@@ -73,7 +73,7 @@ class CaseStudy:
         case["scenarios"] = scenarios or self.scenarios
         return value_case(load_case(case), self.price, self.outlook, sensitivity=sensitivity)
 
-# %% ../../nbs/paper/case_study.ipynb #2e624f0e
+# %% ../../nbs/paper/case_study.ipynb #ce6de572
 def daily_capture(case: CaseStudy, valuation: Valuation) -> pd.DataFrame:
     """The `daily` and `cumulative` capture price on each scenario's first path, in EUR/MWh."""
     tables = {}
@@ -115,7 +115,7 @@ def years_table(case: CaseStudy, valuation: Valuation) -> pd.DataFrame:
 def capture_figure(case: CaseStudy, daily: pd.DataFrame) -> Figure:
     """Figure 4."""
     scenarios = dict(list(daily.groupby("scenario", sort=False)))
-    with sheet(10, 3.8) as figure:
+    with styled_figure(10, 3.8) as figure:
         boxes, lines = figure.subplots(1, 2, width_ratios=[2, 3])
         boxes.boxplot(
             [days.daily.dropna() for days in scenarios.values()],
@@ -158,12 +158,12 @@ def beside_realised(case: CaseStudy, valuation: Valuation) -> pd.DataFrame:
                 ]
     return pd.DataFrame(rows, columns=["method", "scenario", "year", "price", "ours", "realised"])
 
-# %% ../../nbs/paper/case_study.ipynb #ca2335d5
+# %% ../../nbs/paper/case_study.ipynb #f43cd658
 def sensitivities(case: CaseStudy) -> tuple[pd.DataFrame, Figure]:
     """The capture price at 13 points of each of six factors, and its figure."""
     base = SCENARIOS[0]
     valuation = case.value({base: case.scenarios[base]}, sensitivity=True)
-    with sheet(6.5, 4.4) as figure:
+    with styled_figure(6.5, 4.4) as figure:
         plots.sensitivity(figure.subplots(), valuation, base)
         figure.suptitle(f"Sensitivity of the solar capture price, business as usual: {METHOD_NAMES[case.method]}")
     table = valuation.sensitivity[["factor", "change", "capture_price", "capture_price_change"]]

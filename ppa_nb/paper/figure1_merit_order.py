@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plant_stack', 'clearing_price', 'merit_order_figure']
 
-# %% ../../nbs/paper/figure1_merit_order.ipynb #5fad2ad6
+# %% ../../nbs/paper/figure1_merit_order.ipynb #4655edf1
 from datetime import timedelta
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..core.stored import Floats
 from ..data.calendar import Day, as_day, local
 from ..data.history import history
 from ..data.market import Market
-from .figure_style import LINES, sheet
+from .figure_style import LINES, styled_figure
 
 _SHADES = {"nuclear": "#f1e3b8", "lignite": "#3d2b1f", "coal": "#7d8793", "gas": "#f0b070", "oil": "#1f5f8b"}
 _OTHER = "renewables and other"
@@ -47,7 +47,7 @@ def clearing_price(stack: pd.DataFrame, demand_gw: Floats) -> Floats:
     """The cost of the last plant needed; unknown where the stack is too short."""
     return np.append(stack.cost, np.nan)[np.searchsorted(stack.top, demand_gw)]
 
-# %% ../../nbs/paper/figure1_merit_order.ipynb #6a070aa5
+# %% ../../nbs/paper/figure1_merit_order.ipynb #15ac6007
 def _inset(axes: Axes, stack: pd.DataFrame, demand: float, price: float, title: str) -> None:
     for name, plants in stack.groupby("technology", sort=False):
         look: dict[str, Any] = {"color": _SHADES.get(str(name), "white"), "edgecolor": "0.2", "linewidth": 0.4}
@@ -65,7 +65,7 @@ def merit_order_figure(market: Market, day: Day) -> Figure:
     week = history(market, monday, monday + timedelta(6)).frame
     stack, clock, demand = plant_stack(week), local(market.zone, week.index), week.load.to_numpy() / 1000
     price, days = clearing_price(stack, demand), (clock - clock[0]) / pd.Timedelta(days=1)
-    with sheet(9, 6.8) as figure:
+    with styled_figure(9, 6.8) as figure:
         panels = figure.subplot_mosaic("AB;PP;DD", height_ratios=[1.7, 1, 1])
         panels["P"].plot(days, price, drawstyle="steps-mid", **LINES[0])
         panels["D"].plot(days, demand, color="0.25")

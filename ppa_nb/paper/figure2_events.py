@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['EXTREMES', 'extreme_month', 'split_before', 'event_prices', 'event_errors', 'events_figure']
 
-# %% ../../nbs/paper/figure2_events.ipynb #dbddd7fa
+# %% ../../nbs/paper/figure2_events.ipynb #c84bb965
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from string import ascii_lowercase
@@ -18,7 +18,7 @@ from ..data.calendar import local
 from ..data.history import history
 from ..data.market import Market
 from .cache.fits import PAPER_METHODS
-from .figure_style import LINES, sheet
+from .figure_style import LINES, styled_figure
 from .published import METHOD_NAMES
 from .study import Study
 from .table3_nmae import forecast
@@ -50,7 +50,7 @@ def split_before(month: pd.Period, splits: Sequence[Split]) -> Split:
         raise InputError(f"No split ends its training before {month}. Choose a later month.")
     return replace(max(earlier, key=lambda split: split.train_until), test_from=first, test_until=last)
 
-# %% ../../nbs/paper/figure2_events.ipynb #9e1ad53b
+# %% ../../nbs/paper/figure2_events.ipynb #690e7dfa
 def event_prices(
     study: Study, markets: Sequence[Market], splits: Sequence[Split], months: Mapping[str, str]
 ) -> pd.DataFrame:
@@ -78,7 +78,7 @@ def event_errors(prices: pd.DataFrame) -> pd.DataFrame:
 
 def events_figure(prices: pd.DataFrame) -> Figure:
     """A row for each event and a column for each zone."""
-    with sheet(11, 10.5) as figure:
+    with styled_figure(11, 10.5) as figure:
         panels = figure.subplots(prices.panel.nunique() // prices.zone.nunique(), prices.zone.nunique(), squeeze=False)
         for axes, (letter, days) in zip(panels.flat, prices.groupby("panel"), strict=True):
             axes.plot(days.day, days.realised, color="0.72", linewidth=4, label="Realised")

@@ -6,7 +6,7 @@
 __all__ = ['CURVE_FILE', 'YEARS', 'DEMAND_2023_TWH', 'FLEET', 'STORIES', 'Story', 'trajectory', 'scenario_table', 'case_file',
            'yearly_curve', 'realised_curve', 'forward_curve', 'fuel_keys', 'curve_figure']
 
-# %% ../../nbs/paper/table4_scenarios.ipynb #95e8aee1
+# %% ../../nbs/paper/table4_scenarios.ipynb #f94cc879
 import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from ..core.errors import InputError
 from ..data.market import Market
 from ..data.schema import DAILY_UNITS, FUELS
 from ..data.series import read_periods
-from .figure_style import LINES, sheet
+from .figure_style import LINES, styled_figure
 from .published import PAPER, SCENARIOS
 
 CURVE_FILE = "forward-curve-2023.csv"
@@ -110,12 +110,12 @@ def fuel_keys(curve: pd.DataFrame, change: float) -> dict[str, dict[str, float]]
     factor = 1 + np.interp([int(key[:4]) for key in curve.index], YEARS[[0, -1]], [0, change])
     return {name: (curve[name] * factor).to_dict() for name in FUELS}
 
-# %% ../../nbs/paper/table4_scenarios.ipynb #a826283c
+# %% ../../nbs/paper/table4_scenarios.ipynb #a573f008
 def curve_figure(curve: pd.DataFrame) -> Figure:
     """Figure 3, with the two scenarios that depart from the curve."""
     years = [int(key[:4]) + (int(key[5:] or 1) - 1) / 12 for key in curve.index]
     edges = [*years, YEARS.stop]
-    with sheet(10, 3.3) as figure:
+    with styled_figure(10, 3.3) as figure:
         for axes, name in zip(figure.subplots(1, len(FUELS)), FUELS, strict=True):
             for (scenario, story), line in zip(STORIES.items(), LINES, strict=True):
                 label = f"{scenario.capitalize()}: {story.fuels:+.0%} by 2030" if story.fuels else "Forward curve"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['page']
 
-# %% ../../nbs/report/html.ipynb #bb1d9d9a
+# %% ../../nbs/report/html.ipynb #07c05d31
 import warnings
 from base64 import b64encode
 from collections.abc import Callable
@@ -16,12 +16,11 @@ from typing import NamedTuple
 
 import ppa_nb
 from ..core.files import BUNDLED
-from . import assumptions, tables
-from . import sentences as words
+from . import assumptions, sentences, tables
 from ..valuation import plots
 from ..valuation.result import Valuation
 
-# %% ../../nbs/report/html.ipynb #df5e4507
+# %% ../../nbs/report/html.ipynb #7c36c6f0
 def _chart(valuation: Valuation, draw: Callable[..., None], *scenario: str, height: float = 2.9) -> str:
     """A chart as a data address. It is about as wide as a phone, so its text stays legible there."""
     from matplotlib import style
@@ -49,22 +48,22 @@ def _cards(valuation: Valuation) -> list[_Card]:
     total, risk = result.contract.total, result.risk if result.risk and result.risk.paths > 1 else None
     unit = "EUR/MWh"
     if risk and isfinite((band := risk.contract.total("break_even_price"))["p10"]):
-        unit += f"\n80% range: {words.number(band['p10'], 0)} to {words.number(band['p90'], 0)}"
+        unit += f"\n80% range: {sentences.number(band['p10'], 0)} to {sentences.number(band['p90'], 0)}"
     elif len(prices) > 1:
-        unit += f"\nScenarios: {words.number(prices.min(), 0)} to {words.number(prices.max(), 0)}"
-    cards = [_Card("Break-even price", words.number(total["break_even_price"]), unit)]
+        unit += f"\nScenarios: {sentences.number(prices.min(), 0)} to {sentences.number(prices.max(), 0)}"
+    cards = [_Card("Break-even price", sentences.number(total["break_even_price"]), unit)]
     if isfinite(npv := total["npv"]):
-        amount, _, currency = words.money(npv).partition(" ")
+        amount, _, currency = sentences.money(npv).partition(" ")
         floating = "\nas a fixed price" if result.contract.contract.follows_market else ""
-        cards.append(_Card("Offered price", words.number(total["offered_price"]), f"EUR/MWh{floating}"))
+        cards.append(_Card("Offered price", sentences.number(total["offered_price"]), f"EUR/MWh{floating}"))
         cards.append(_Card("Buyer's NPV", amount, currency, "loss" if npv < 0 else "gain"))
     if risk and isfinite(npv):
         return [
             *cards,
-            _Card("Chance of a loss", words.percent(risk.contract.chance_of_loss), f"on {risk.paths:,} paths"),
+            _Card("Chance of a loss", sentences.percent(risk.contract.chance_of_loss), f"on {risk.paths:,} paths"),
         ]
-    rate = f"EUR/MWh\n{words.percent(total['capture_rate'])} of base"
-    return [*cards, _Card("Capture price", words.number(total["capture_price"]), rate)]
+    rate = f"EUR/MWh\n{sentences.percent(total['capture_rate'])} of base"
+    return [*cards, _Card("Capture price", sentences.number(total["capture_price"]), rate)]
 
 
 def page(valuation: Valuation) -> str:
@@ -75,7 +74,7 @@ def page(valuation: Valuation) -> str:
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     name, first = next(iter(results.items()))
     return templates.get_template("report.html").render(
-        {"words": words, "tables": tables, "plots": plots, "assumptions": assumptions},
+        {"sentences": sentences, "tables": tables, "plots": plots, "assumptions": assumptions},
         valuation=valuation,
         name=name,
         first=first,

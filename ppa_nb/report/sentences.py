@@ -6,7 +6,7 @@
 __all__ = ['number', 'percent', 'money', 'setting', 'plants', 'subject', 'terms', 'offer', 'discounting', 'verdict',
            'scenario_range', 'risk_in_short', 'answer', 'scenario_notes']
 
-# %% ../../nbs/report/sentences.ipynb #18db806c
+# %% ../../nbs/report/sentences.ipynb #744629fc
 from math import isfinite
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..valuation.case.contract import Contract
 from ..valuation.case.plant import Plant
 from ..valuation.plots import LABELS
 from ..valuation.result import ScenarioResult, Valuation
-from ..valuation.risk_measures import Risk
+from ..valuation.risk_measures import RiskMeasures
 
 _TECHNOLOGIES = {"solar": "solar", "wind_onshore": "onshore wind", "wind_offshore": "offshore wind"}
 _CLAUSES = {
@@ -108,7 +108,7 @@ def discounting(contract: Contract) -> str:
     rate = contract.discount_rate
     return f"Discounted at {100 * rate:g}% a year." if rate else "Not discounted."
 
-# %% ../../nbs/report/sentences.ipynb #b3117ba7
+# %% ../../nbs/report/sentences.ipynb #96639fb5
 def verdict(valuation: Valuation) -> str:
     """The break-even price against the offered one."""
     name, result = next(iter(valuation.scenarios.items()))
@@ -133,7 +133,7 @@ def scenario_range(valuation: Valuation) -> str | None:
     return f"Across the {len(prices)} scenarios, break-even runs from {low} to {high} EUR/MWh."
 
 
-def risk_in_short(risk: Risk) -> str:
+def risk_in_short(risk: RiskMeasures) -> str:
     """The range of the break-even price, the chance of a loss and the main driver."""
     if risk.paths == 1:
         return risk.note or ""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['workbook']
 
-# %% ../../nbs/report/workbook.ipynb #1557d9b4
+# %% ../../nbs/report/workbook.ipynb #b52f907b
 import re
 from collections.abc import Iterable
 from datetime import date
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from xlsxwriter import Workbook
 
-from . import sentences as words
+from . import sentences
 from .assumptions import case_settings
 from ..valuation.case.timeline import HOURS_A_YEAR, Timeline
 from ..valuation.metrics import Settled, ratio
@@ -161,7 +161,7 @@ def _add_deal(summary: _Sheet, flows: _Sheet, names: tuple[str, str], deal: Sett
     break_even = (total["break_even_price"], "price", None if deal.contract.follows_market else even)
     summary.add([*names, price, (total["npv"], "amount", npv), break_even, (total["npv"], "amount")])
 
-# %% ../../nbs/report/workbook.ipynb #943c52c5
+# %% ../../nbs/report/workbook.ipynb #45315e92
 def _risk(valuation: Valuation) -> pd.DataFrame:
     """The spread of each deal's figures, for the term and for each year."""
     rows = []
@@ -178,7 +178,7 @@ def _risk(valuation: Valuation) -> pd.DataFrame:
 
 def _other_tables(valuation: Valuation) -> dict[str, pd.DataFrame]:
     assumed = {name: r.assumptions for name, r in valuation.scenarios.items() if r.assumptions is not None}
-    notes = [valuation.basis, *valuation.warnings, *words.scenario_notes(valuation), *_NOTES]
+    notes = [valuation.basis, *valuation.warnings, *sentences.scenario_notes(valuation), *_NOTES]
     return {
         "Years": valuation.years.reset_index(),
         "Offers": valuation.offers.reset_index() if valuation.case.offers or valuation.case.buyer else pd.DataFrame(),
@@ -196,7 +196,7 @@ def workbook(valuation: Valuation) -> bytes:
     with Workbook(content, {"in_memory": True}) as book:
         looks = {name: book.add_format(look) for name, look in _LOOKS.items()}
         summary, flows = _Sheet(book, "Summary", looks), _Sheet(book, "Cash flows", looks)
-        summary.add([(words.subject(case), "title")])
+        summary.add([(sentences.subject(case), "title")])
         summary.add(["Values are the buyer's, expected over the weather. Change the blue cells and the NPV follows."])
         summary.add()
         summary.add(["Discount rate", (case.contract.discount_rate, "rate input")])

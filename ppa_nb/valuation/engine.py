@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RISK_PATHS', 'SEEDS', 'SOLVERS', 'check_options', 'value_case']
 
-# %% ../../nbs/valuation/engine.ipynb #8813505d
+# %% ../../nbs/valuation/engine.ipynb #0113763c
 from dataclasses import replace
 from typing import Any
 
@@ -17,21 +17,21 @@ from ..core.parallel.pmap import pmap
 from ..core.stored import Floats
 from ..models.interface import ModelCard, PriceModel
 from ..outlook.fitted_outlook import Outlook
-from ..outlook.risk_drivers import Risk as Drivers
+from ..outlook.risk_drivers import RiskDrivers
 from . import expectation
 from .case.case import Case, at
 from .case.fields import Between
 from .case.schedules import is_repeated
 from .model_error import ModelError, distort, fit_model_error
-from .price_paths import Book, Future, Given, Simulator
+from .price_paths import OwnPrices, Portfolio, ScenarioBuilder, SimulatedScenario
 from .result import ScenarioResult, Valuation
 from ppa_nb.valuation.risk_measures import (
     FEWEST_PATHS_FOR_DRIVERS,
     Outcomes,
-    Risk,
+    RiskMeasures,
     driver_levels,
     driver_shares,
-    kept,
+    path_summary,
     stack,
 )
 from .scenario_warnings import as_one
@@ -43,13 +43,15 @@ SOLVERS = ("native", "piqp", "clarabel", "mosek")
 _ERROR_STREAM = 101
 _NO_SPREAD = "The scenario brings its own prices, so it has one outcome and its risk is not measured."
 
-# %% ../../nbs/valuation/engine.ipynb #b51c3170
+# %% ../../nbs/valuation/engine.ipynb #b0a223fa
 def _model_error(case: Case, card: ModelCard | None) -> ModelError | None:
     setting, fitted = case.risk.model_error, fit_model_error(card.hindcast if card else ())
     return None if not setting else fitted if setting is True else fitted.with_base_spread(setting)
 
 
-def _with_error(price: Floats, inputs: pd.DataFrame, book: Book, error: ModelError, seed: int, number: int) -> Floats:
+def _with_error(
+    price: Floats, inputs: pd.DataFrame, book: Portfolio, error: ModelError, seed: int, number: int
+) -> Floats:
     """Paths 2k and 2k + 1 mirror each other in the model's error too."""
     rng = np.random.default_rng([seed, _ERROR_STREAM, number // 2])
     factors = error.draw((-1) ** number * rng.standard_normal((1 + len(book.hours.year_starts), 3)))
@@ -57,7 +59,9 @@ def _with_error(price: Floats, inputs: pd.DataFrame, book: Book, error: ModelErr
     return np.round(distort(price, *shapes, factors, book.hours), 2) + 0.0
 
 
-def _risk_path(shared: tuple[Book, Future, Drivers, ModelError | None], number: int) -> dict[Any, Floats]:
+def _risk_path(
+    shared: tuple[Portfolio, SimulatedScenario, RiskDrivers, ModelError | None], number: int
+) -> dict[Any, Floats]:
     book, future, drivers, error = shared
     path = future.path(number, drivers, fast=True)
     assert path.inputs is not None
@@ -67,7 +71,7 @@ def _risk_path(shared: tuple[Book, Future, Drivers, ModelError | None], number: 
     deals = book.settle(path)
     legs = [[sums[key].sum() for key in ("pv_worth", "pv_payment", "pv_indexed_volume")] for sums in (exact, deals[0])]
     record: dict[Any, Floats] = {"levels": driver_levels(path.inputs, book.deals[0].discount), "legs": np.array(legs)}
-    return record | {(n, key): v for n, sums in enumerate(deals) for key, v in kept(sums, book.hours).items()}
+    return record | {(n, key): v for n, sums in enumerate(deals) for key, v in path_summary(sums, book.hours).items()}
 
 
 def _outcomes(case: Case, records: dict[Any, Floats]) -> tuple[Outcomes, dict[str, Outcomes]]:
@@ -87,22 +91,27 @@ def _shares(levels: Floats, legs: Floats) -> dict[str, float] | None:
 
 
 def _risk(
-    simulator: Simulator, card: ModelCard | None, book: Book, future: Future | Given, paths: int, **how: Any
-) -> Risk:
+    simulator: ScenarioBuilder,
+    card: ModelCard | None,
+    book: Portfolio,
+    future: SimulatedScenario | OwnPrices,
+    paths: int,
+    **how: Any,
+) -> RiskMeasures:
     case = simulator.case
-    if isinstance(future, Given) or simulator.outlook is None:
+    if isinstance(future, OwnPrices) or simulator.outlook is None:
         deals = enumerate(book.settle(future.path(0)))
-        record = {(n, key): value for n, sums in deals for key, value in kept(sums, book.hours).items()}
-        return Risk(1, *_outcomes(case, stack([record], 1)), None, {}, _NO_SPREAD)
+        record = {(n, key): value for n, sums in deals for key, value in path_summary(sums, book.hours).items()}
+        return RiskMeasures(1, *_outcomes(case, stack([record], 1)), None, {}, _NO_SPREAD)
     drivers, error = case.risk.over_fitted(simulator.outlook.risk), _model_error(case, card)
     records = stack(pmap(_risk_path, range(paths), shared=(book, future, drivers, error), **how), paths)
     shares = _shares(records.pop("levels"), records.pop("legs"))
     settings = drivers.model_dump() | {"model_error": error and error.to_dict()}
     settings["assumed"] = list(simulator.outlook.assumed_risks)
     note = f"Ranking the drivers takes {FEWEST_PATHS_FOR_DRIVERS} paths or more, and an NPV that varies."
-    return Risk(paths, *_outcomes(case, records), shares, settings, None if shares else note)
+    return RiskMeasures(paths, *_outcomes(case, records), shares, settings, None if shares else note)
 
-# %% ../../nbs/valuation/engine.ipynb #7b800605
+# %% ../../nbs/valuation/engine.ipynb #bae49b8a
 def check_options(paths: int | None, seed: int, solver: str) -> None:
     """Refuse options that are past the limits."""
     with at("paths"):
@@ -113,7 +122,7 @@ def check_options(paths: int | None, seed: int, solver: str) -> None:
         raise InputError(f"Unknown solver '{solver}'. Use one of: {', '.join(SOLVERS)}.")
 
 
-def _check_model(simulator: Simulator) -> list[str]:
+def _check_model(simulator: ScenarioBuilder) -> list[str]:
     """Refuse what this model cannot simulate, and return its caveats on the plants."""
     case, model, outlook, notes = simulator.case, simulator.model, simulator.outlook, []
     if model is None or outlook is None:
@@ -144,10 +153,10 @@ def _case_cautions(case: Case, sensitivity: bool) -> list[str]:
             notes.append(f"Scenario {name} brings its own prices, so it has no sensitivities.")
     return notes
 
-# %% ../../nbs/valuation/engine.ipynb #c6a2cca1
+# %% ../../nbs/valuation/engine.ipynb #97985698
 def _average(
-    simulator: Simulator, book: Book, name: str, scheduler: str | None
-) -> tuple[Future | Given, expectation.Expectation]:
+    simulator: ScenarioBuilder, book: Portfolio, name: str, scheduler: str | None
+) -> tuple[SimulatedScenario | OwnPrices, expectation.Expectation]:
     """Average over the first weather paths, and then over as many more as they show to be needed."""
     case = simulator.case
     with at(case.source):
@@ -161,7 +170,7 @@ def _average(
         tally = (expectation.Tally(book) if rescaled else tally).fill(future, f"{name}: more weather", scheduler)
         if rescaled:
             break
-    return future, tally.expectation(certain=isinstance(future, Given) or future.plan.smooth)
+    return future, tally.expectation(certain=isinstance(future, OwnPrices) or future.plan.smooth)
 
 
 def _unsteady(found: expectation.Expectation) -> list[str]:
@@ -172,10 +181,10 @@ def _unsteady(found: expectation.Expectation) -> list[str]:
     return [f"Another seed may move the break-even price by {gap:.2f} EUR/MWh. More --weather-paths would steady it."]
 
 
-def _expected(case: Case, future: Future | Given, found: expectation.Expectation) -> ScenarioResult:
+def _expected(case: Case, future: SimulatedScenario | OwnPrices, found: expectation.Expectation) -> ScenarioResult:
     offers = dict(zip(case.offers, found.deals[1:], strict=True))
     result = ScenarioResult(found.deals[0], offers, found.price_map, future.count, found.sampling_error)
-    if isinstance(future, Given):
+    if isinstance(future, OwnPrices):
         return result
     mapped = [note for parts in future.plants for part in parts if part.profile for note in part.profile.notes]
     notes = tuple(dict.fromkeys([*future.plan.notes, *mapped, *_unsteady(found)]))
@@ -196,7 +205,7 @@ def value_case(
 ) -> Valuation:
     """Value the contract and its offers in each scenario. `paths` is the number of risk paths."""
     check_options(paths, seed, solver)
-    simulator, book = Simulator(case, price_model, outlook, int(seed), solver), Book.of(case)
+    simulator, book = ScenarioBuilder(case, price_model, outlook, int(seed), solver), Portfolio.of(case)
     with at(case.source):
         if price_model and price_model.zone != case.zone:
             zones = f"the case is for {case.zone}, but the model is for {price_model.zone}"
@@ -209,7 +218,7 @@ def value_case(
         if paths:
             risk = _risk(simulator, card, book, future, int(paths), scheduler=scheduler, label=f"{name}: risk")
             results[name] = replace(results[name], risk=risk)
-        if sensitivity and isinstance(future, Future):
+        if sensitivity and isinstance(future, SimulatedScenario):
             table = expectation.sensitivity(simulator, name, book, future, found.deals[0], scheduler)
             results[name] = replace(results[name], sensitivity=table)
     for warning in (distinct := tuple(dict.fromkeys(warnings + as_one(cautions)))):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['AIM', 'MOST_PATH_YEARS', 'CHANGES', 'SENSITIVITY_PATH_YEARS', 'Expectation', 'Tally', 'sensitivity']
 
-# %% ../../nbs/valuation/expectation.ipynb #11b404f2
+# %% ../../nbs/valuation/expectation.ipynb #bbf19a96
 from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil
@@ -18,8 +18,8 @@ from ..core.parallel.pmap import pmap
 from ..core.stored import Floats
 from ..outlook.scenario import SENSITIVITIES
 from .case.timeline import Timeline
-from .metrics import Settled, ratio, total_figures
-from .price_paths import Book, Future, Given, Simulator, paths_for
+from .metrics import Settled, ratio, total_metrics
+from .price_paths import OwnPrices, Portfolio, ScenarioBuilder, SimulatedScenario, paths_for
 from .settlement import Sums, payments_by_floor, settle
 
 AIM = 0.0025
@@ -28,7 +28,7 @@ CHANGES = tuple(step / 20 for step in range(-6, 7))
 SENSITIVITY_PATH_YEARS = 8
 _BY_FLOOR, _MAP = "payments_by_floor", "price_map"
 
-# %% ../../nbs/valuation/expectation.ipynb #c36850fd
+# %% ../../nbs/valuation/expectation.ipynb #61c1b286
 @dataclass(frozen=True, eq=False)
 class Expectation:
     """Each deal's mean sums, the mean price by month and hour, and the standard error of the break-even price."""
@@ -44,7 +44,9 @@ def _by_month_and_hour(hours: Timeline, values: Floats | None = None) -> Floats:
     return np.bincount(cells, values, 12 * 24).reshape(12, 24).astype(float)
 
 
-def _reduce_path(shared: tuple[Book, Future | Given], number: int) -> tuple[list[Sums], Floats, list[str]]:
+def _reduce_path(
+    shared: tuple[Portfolio, SimulatedScenario | OwnPrices], number: int
+) -> tuple[list[Sums], Floats, list[str]]:
     """Each deal's sums; by year, the two sides of the break-even and of the plant's capture price; and cautions."""
     book, future = shared
     path, hours = future.path(number), book.hours
@@ -55,11 +57,11 @@ def _reduce_path(shared: tuple[Book, Future | Given], number: int) -> tuple[list
     deals[0][_MAP] = _by_month_and_hour(hours, path.price)
     even = [hours.months_to_years(deals[0][key]) for key in ("pv_worth", "pv_indexed_volume")]
     sides = np.array([even, [hours.yearly(path.price * path.outputs[0]), hours.yearly(path.outputs[0])]])
-    if number or not isinstance(future, Future) or path.inputs is None:
+    if number or not isinstance(future, SimulatedScenario) or path.inputs is None:
         return deals, sides, []
     return deals, sides, future.model.cautions(path.inputs)
 
-# %% ../../nbs/valuation/expectation.ipynb #c50700c5
+# %% ../../nbs/valuation/expectation.ipynb #ceb1900a
 def _standard_error(worth: Floats, volume: Floats) -> float:
     """That of the ratio of two sums, from tables of paths by years; unknown for fewer than two pairs."""
     pairs = len(worth) // 2
@@ -72,16 +74,16 @@ def _standard_error(worth: Floats, volume: Floats) -> float:
 class Tally:
     """The running sums over a scenario's first paths."""
 
-    def __init__(self, book: Book) -> None:
+    def __init__(self, book: Portfolio) -> None:
         self.book = book
         self._totals: list[Sums] = [{} for _ in book.deals]
         self._sides: list[Floats] = []
         self._cautions: list[str] = []
 
-    def fill(self, future: Future | Given, label: str, scheduler: str | None = None) -> Self:
+    def fill(self, future: SimulatedScenario | OwnPrices, label: str, scheduler: str | None = None) -> Self:
         """Settle every deal on those of the future's paths that are not counted yet."""
         shared, numbers = (self.book, future), range(len(self._sides), future.count)
-        if isinstance(future, Given):
+        if isinstance(future, OwnPrices):
             results = iter([_reduce_path(shared, number) for number in numbers])
         else:
             results = pmap(_reduce_path, numbers, shared=shared, scheduler=scheduler, label=label)
@@ -113,8 +115,10 @@ class Tally:
         error = 0.0 if certain else _standard_error(*np.moveaxis(np.array(self._sides), 0, 2)[0])
         return Expectation(settled, price_map, error, self._cautions)
 
-# %% ../../nbs/valuation/expectation.ipynb #09294120
-def _totals_at(shared: tuple[Simulator, str, Book, Future], point: tuple[str, float]) -> dict[str, float]:
+# %% ../../nbs/valuation/expectation.ipynb #415f6a5b
+def _totals_at(
+    shared: tuple[ScenarioBuilder, str, Portfolio, SimulatedScenario], point: tuple[str, float]
+) -> dict[str, float]:
     """The contract's sums over the term with one factor changed, as a mean over the future's paths."""
     simulator, name, book, future = shared
     scenario = simulator.case.scenarios[name].scaled(point[0], 1 + point[1])
@@ -125,7 +129,12 @@ def _totals_at(shared: tuple[Simulator, str, Book, Future], point: tuple[str, fl
 
 
 def sensitivity(
-    simulator: Simulator, name: str, book: Book, future: Future, expected: Settled, scheduler: str | None = None
+    simulator: ScenarioBuilder,
+    name: str,
+    book: Portfolio,
+    future: SimulatedScenario,
+    expected: Settled,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """The contract's figures at each `change` of each `factor`. `capture_price_change` is a share of the middle one."""
     one_will_do = len(book.hours) >= SENSITIVITY_PATH_YEARS * 8760
@@ -139,7 +148,7 @@ def sensitivity(
     full, rows = expected.sums.sum(skipna=False), []
     for factor, change in product(SENSITIVITIES, CHANGES):
         sums = found[(factor, change) if change else middle]
-        figures = total_figures({key: np.asarray(full[key] + (sums[key] - found[middle][key])) for key in sums})
+        figures = total_metrics({key: np.asarray(full[key] + (sums[key] - found[middle][key])) for key in sums})
         kept = {key: figures[key] for key in ("capture_price", "base_price", "break_even_price", "npv")}
         rows.append({"factor": factor, "change": change} | kept)
     table = pd.DataFrame(rows)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ScenarioResult', 'Valuation']
 
-# %% ../../nbs/valuation/result.ipynb #48f740f5
+# %% ../../nbs/valuation/result.ipynb #7c1c1615
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from html import escape
@@ -17,8 +17,8 @@ from ..core.errors import InputError
 from ..core.keys import suggestion
 from ..models.interface import ModelCard
 from .case.case import Case
-from .metrics import Settled, plain
-from .risk_measures import Risk
+from .metrics import Settled, json_ready
+from .risk_measures import RiskMeasures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _HEADLINE = ["break_even_price", "offered_price", "npv", "capture_price", "base_price", "capture_rate", "volume_mwh"]
 _BUYER = ["cost_without", "cost_with", "matched_share"]
 
-# %% ../../nbs/valuation/result.ipynb #cde051eb
+# %% ../../nbs/valuation/result.ipynb #f72ac38d
 @dataclass(frozen=True, eq=False)
 class ScenarioResult:
     """One scenario. `price_map` is the mean price by local month and hour, and `assumptions` a table by year.
@@ -42,7 +42,7 @@ class ScenarioResult:
     assumptions: pd.DataFrame | None = None
     defaults: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    risk: Risk | None = None
+    risk: RiskMeasures | None = None
     sensitivity: pd.DataFrame | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -58,7 +58,7 @@ class ScenarioResult:
         if self.sensitivity is not None:
             factors = self.sensitivity.groupby("factor", sort=False)
             result["sensitivity"] = {name: rows.drop(columns="factor").to_dict("records") for name, rows in factors}
-        return plain(result | ({"risk": self.risk.to_dict()} if self.risk else {}))
+        return json_ready(result | ({"risk": self.risk.to_dict()} if self.risk else {}))
 
 # %% ../../nbs/valuation/result.ipynb #d1611215
 @dataclass(frozen=True, eq=False, repr=False)

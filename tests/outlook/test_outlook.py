@@ -21,7 +21,7 @@ from ppa_nb.outlook.fitted_outlook import Outlook
 from ppa_nb.outlook.plant_profile import PlantProfile
 from ppa_nb.outlook.risk_drivers import (
     ASSUMED,
-    Risk,
+    RiskDrivers,
     fit_risk,
     hydro_multipliers,
     price_multipliers,
@@ -29,7 +29,7 @@ from ppa_nb.outlook.risk_drivers import (
 )
 from ppa_nb.outlook.scenario import Scenario
 from ppa_nb.outlook.weather.seasonal import lasso
-from ppa_nb.outlook.weather_validation import agreement
+from ppa_nb.outlook.weather_validation import compare_weather
 from ppa_nb.paper.table5_profiles import product_lasso, profile_fits
 
 FACTORS = ["factor_solar", "factor_wind_onshore", "factor_wind_offshore"]
@@ -88,8 +88,8 @@ def test_monthly_assumptions_hold(outlook):
 
 def test_a_part_of_a_year_is_cut_from_the_whole(outlook):
     scenario = Scenario(demand_twh=250, hydro_twh=10)
-    part = outlook.plan(scenario, "2028-03-26", "2028-10-29").path(1, 2, Risk())
-    whole = outlook.plan(scenario, "2026-01-01", "2029-12-31").path(1, 2, Risk())
+    part = outlook.plan(scenario, "2028-03-26", "2028-10-29").path(1, 2, RiskDrivers())
+    whole = outlook.plan(scenario, "2026-01-01", "2029-12-31").path(1, 2, RiskDrivers())
     assert by("D", part.load).size().iloc[[0, -1]].tolist() == [23, 25]
     assert ((part - whole.loc[part.index]).abs().max() <= 0.01 * whole.abs().max()).all()
 
@@ -193,7 +193,7 @@ def test_a_zone_without_some_plants_fits_but_cannot_simulate_them(simulated):
     absent = ["solar", "nuclear", "run_of_river", "reservoir", "biomass"]
     market = replace(simulated, **{n: getattr(simulated, n).drop(columns=absent) for n in ("hourly", "capacity")})
     bare = Outlook.fit(history(market, "2022-01-01"))
-    path = plan(bare, capacity_gw={"nuclear": 2}).path(0, 0, Risk().only("fuel", "hydro"))
+    path = plan(bare, capacity_gw={"nuclear": 2}).path(0, 0, RiskDrivers().only("fuel", "hydro"))
     assert np.isfinite(path).all(axis=None) and path.nuclear_available.mean() == pytest.approx(1700)
     with pytest.raises(InputError, match="fitted without solar"):
         plan(bare, capacity_gw={"solar": 5})
@@ -203,7 +203,7 @@ def test_stopped_nuclear_stays_stopped(simulated):
     hourly = simulated.hourly.copy()
     hourly.loc["2022-04-15":, "nuclear"] = 0.0
     stopped = Outlook.fit(history(replace(simulated, hourly=hourly)))
-    assert not plan(stopped).path(0, 0, Risk()).nuclear_available.any()
+    assert not plan(stopped).path(0, 0, RiskDrivers()).nuclear_available.any()
 
 
 @pytest.mark.parametrize("last", ["2021-03-14", "2021-05-31", "2021-11-15"])
@@ -211,7 +211,7 @@ def test_a_short_history_warns_and_stays_sensible(simulated, last):
     with pytest.warns(PpaWarning, match="do not cover every season"):
         short = Outlook.fit(history(simulated, "2021-03-01", last))
     made = plan(short)
-    path = made.path(0, 0, Risk())
+    path = made.path(0, 0, RiskDrivers())
     assert np.isfinite(path).all(axis=None) and "every season" in made.notes[-1]
     assert 0.1 < path.factor_solar.mean() < 0.3 and 0.12 < path.factor_wind_onshore.mean() < 0.45
     assert path.load.between(12_000, 40_000).all()
@@ -255,16 +255,16 @@ def test_simulating_imports_no_heavy_library():
 
 def test_each_driver_moves_its_own_columns_as_it_does_among_all(outlook):
     made = plan(outlook, 2027, 2028, nuclear_availability=0.8)
-    calm, everything = made.path(2, 4), made.path(2, 4, Risk())
+    calm, everything = made.path(2, 4), made.path(2, 4, RiskDrivers())
     moved = {"hydro": ["run_of_river", "reservoir"], "nuclear": ["nuclear_available"]}
     for driver, columns in (moved | {"fuel": list(FUELS[:2]), "carbon": ["carbon_price"]}).items():
         assert (calm[columns] != everything[columns]).any().all()
-        pd.testing.assert_frame_equal(made.path(2, 4, Risk().only(driver)), calm.assign(**everything[columns]))
-    pd.testing.assert_frame_equal(made.path(2, 4, Risk().only()), calm)
+        pd.testing.assert_frame_equal(made.path(2, 4, RiskDrivers().only(driver)), calm.assign(**everything[columns]))
+    pd.testing.assert_frame_equal(made.path(2, 4, RiskDrivers().only()), calm)
 
 
 def test_drivers_keep_their_mean_and_have_the_stated_spread():
-    risk, numbers = Risk(**ASSUMED), range(2000)
+    risk, numbers = RiskDrivers(**ASSUMED), range(2000)
     prices = np.array([price_multipliers(risk, 0, n, date(2024, 12, 31), range(2025, 2031)) for n in numbers])
     assert prices.mean(axis=(0, 1)) == pytest.approx(1, abs=0.02)
     rate = np.log(2) / 2
@@ -279,7 +279,7 @@ def test_drivers_keep_their_mean_and_have_the_stated_spread():
 
 
 def test_the_risk_fit_recovers_known_settings():
-    true = Risk(**ASSUMED | {"gas_half_life_years": 1.0})
+    true = RiskDrivers(**ASSUMED | {"gas_half_life_years": 1.0})
     prices = pd.DataFrame(price_multipliers(true, 1, 0, date(1999, 12, 31), range(2000, 2200)))
     fitted, assumed = fit_risk(prices, pd.Series([1.0, 2.0]), pd.Series(dtype=float))
     assert assumed == ["hydro", "nuclear"]
@@ -372,7 +372,7 @@ def test_a_profile_that_cannot_be_used_is_refused(farm):
 def test_simulated_years_agree_with_real_ones(real, zone):
     record, outlook = real(zone)
     assert len(outlook.model_dump_json()) < 150_000
-    table = agreement(record, outlook, years=12)
+    table = compare_weather(record, outlook, years=12)
     statistic = table.index.get_level_values("statistic")
     unitless = statistic.str.contains("persistence|,")
     sizes = table[~unitless & ~statistic.isin(["hourly change", "5th percentile", "deviation of yearly means"])]

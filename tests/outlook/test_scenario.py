@@ -9,7 +9,7 @@ import pytest
 from ppa_nb.core.errors import InputError
 from ppa_nb.core.keys import suggestion
 from ppa_nb.outlook.periods import by_hour, by_month
-from ppa_nb.outlook.risk_drivers import ASSUMED, Risk
+from ppa_nb.outlook.risk_drivers import ASSUMED, RiskDrivers
 from ppa_nb.outlook.scenario import CAPACITY_KEYS, Scenario
 
 
@@ -139,9 +139,9 @@ def test_suggestions_ignore_case():
 
 def test_risk_settings_are_checked():
     with pytest.raises(InputError, match="gas_volatility: 40 lies outside 0 to 2. Give a share"):
-        Risk.parse({"gas_volatility": 40})
-    impossible = Risk(gas_coal_correlation=0.9, gas_carbon_correlation=0.9, coal_carbon_correlation=-0.9)
+        RiskDrivers.parse({"gas_volatility": 40})
+    impossible = RiskDrivers(gas_coal_correlation=0.9, gas_carbon_correlation=0.9, coal_carbon_correlation=-0.9)
     with pytest.raises(InputError, match="No three prices"):
-        impossible.over(Risk(**ASSUMED))
-    merged = Risk.parse({"gas_volatility": 0}).over(Risk(**ASSUMED))
+        impossible.over(RiskDrivers(**ASSUMED))
+    merged = RiskDrivers.parse({"gas_volatility": 0}).over(RiskDrivers(**ASSUMED))
     assert merged.gas_volatility == 0 and merged.coal_volatility == ASSUMED["coal_volatility"]

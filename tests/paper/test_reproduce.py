@@ -26,8 +26,8 @@ from ppa_nb.paper.pipeline import reproduce
 from ppa_nb.paper.pipeline.claims import verdicts
 from ppa_nb.paper.pipeline.comparison import report
 from ppa_nb.paper.pipeline.reproduce import run_all
-from ppa_nb.paper.pipeline.runner import Task
-from ppa_nb.paper.pipeline.runs import Run, plan
+from ppa_nb.paper.pipeline.runner import NotebookRun
+from ppa_nb.paper.pipeline.runs import Run, all_runs
 from ppa_nb.paper.published import EXPERIMENTS, PAPER, SCENARIOS, ZONES
 from ppa_nb.paper.table4_scenarios import (
     CURVE_FILE,
@@ -76,7 +76,7 @@ def one_worker(monkeypatch):
 
 def test_every_experiment_runs_through_papermill(tiny_markets, tmp_path):
     first = {}
-    for run in plan(quick=True, budget=1):
+    for run in all_runs(quick=True, budget=1):
         first.setdefault(run.notebook, tiny(run))
     assert set(first) == set(EXPERIMENTS.glob("*.ipynb"))
     runs = list(first.values())
@@ -127,7 +127,7 @@ def test_a_failed_notebook_loses_no_other_and_sets_the_exit_code(tiny_markets, t
     assert "`merit_order`" in (tmp_path / "README.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("run", plan(False, 49) + plan(True, 3), ids=lambda run: run.name)
+@pytest.mark.parametrize("run", all_runs(False, 49) + all_runs(True, 3), ids=lambda run: run.name)
 def test_the_plan_passes_only_parameters_that_its_notebook_has(run):
     (cell,) = [
         c for c in json.loads(run.notebook.read_bytes())["cells"] if "parameters" in c["metadata"].get("tags", [])
@@ -180,7 +180,7 @@ def test_a_code_digest_sees_what_is_reached_and_nothing_else(tmp_path, old, new,
 
 
 def test_results_are_stale_once_changed_lost_or_made_by_earlier_code(tmp_path):
-    task = Task(Run(Path("x.ipynb")), "one", tmp_path, tmp_path)
+    task = NotebookRun(Run(Path("x.ipynb")), "one", tmp_path, tmp_path)
     task.folder.mkdir(parents=True)
 
     def stamp(name, text):

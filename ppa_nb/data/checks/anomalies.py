@@ -5,20 +5,20 @@
 # %% auto #0
 __all__ = ['missing', 'gaps', 'above_capacity', 'stuck', 'spikes', 'breaks']
 
-# %% ../../../nbs/data/checks/anomalies.ipynb #d83835bb
+# %% ../../../nbs/data/checks/anomalies.ipynb #d10b822b
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from .findings import Days, Finding, listed, rolling, spans
+from .findings import DayTables, Finding, listed, rolling, spans
 from ..history import QUOTE_LIFE_DAYS, SHORT_GAP_DAYS
 from ..schema import FUELS, REST
 
 _LIVELY = ("price", "load", "solar", "wind_onshore", "wind_offshore", "net_import")
 
-# %% ../../../nbs/data/checks/anomalies.ipynb #1416279c
-def missing(days: Days) -> list[str]:
+# %% ../../../nbs/data/checks/anomalies.ipynb #900fd665
+def missing(days: DayTables) -> list[str]:
     """What `fit` needs and the market lacks."""
     daily = days.market.daily
     absent = [name for name in ("price", "load") if name not in days.grids] + ["generation"] * (not days.sources)
@@ -29,7 +29,7 @@ def missing(days: Days) -> list[str]:
     return absent + [f"capacity of {name}" for name in unlisted if (days.grids[name] > 0).any()]
 
 
-def gaps(days: Days, hourly: pd.DataFrame) -> Iterator[Finding]:
+def gaps(days: DayTables, hourly: pd.DataFrame) -> Iterator[Finding]:
     """Unknown hours in `hourly`, which has a row for every hour, and days without a quote or temperature."""
     if absent := missing(days):
         yield Finding("missing", "market", f"The market has no {listed(absent, 20)}. A fit needs that: import it.")
@@ -52,7 +52,7 @@ def gaps(days: Days, hourly: pd.DataFrame) -> Iterator[Finding]:
             yield Finding("gap", name, f"{name} is unknown {days.when(found)}. A fit leaves those days out.")
 
 
-def above_capacity(days: Days) -> Iterator[Finding]:
+def above_capacity(days: DayTables) -> Iterator[Finding]:
     for name in days.sources:
         installed = days.capacity(name)[:, None]
         if (over := days.grids[name] > 1.05 * installed + 10).any():
@@ -66,7 +66,7 @@ def above_capacity(days: Days) -> Iterator[Finding]:
             yield Finding("negative", name, f"{name} is negative in {below.sum():,} hours. Check its sign.")
 
 
-def stuck(days: Days, hourly: pd.DataFrame) -> Iterator[Finding]:
+def stuck(days: DayTables, hourly: pd.DataFrame) -> Iterator[Finding]:
     """A value other than zero that repeats: for half a day where hours always differ, and elsewhere for three days."""
     clock = pd.DatetimeIndex(hourly.index).tz_convert(days.market.zone.timezone)
     for name in [name for name in days.grids if name != "nuclear_available"]:
@@ -79,7 +79,7 @@ def stuck(days: Days, hourly: pd.DataFrame) -> Iterator[Finding]:
             yield Finding("stuck", name, message + (f", and {len(found) - 1} more times." if found[1:] else "."))
 
 
-def spikes(days: Days) -> Iterator[Finding]:
+def spikes(days: DayTables) -> Iterator[Finding]:
     """An hour or two far from those around them, by the series' own range and steps."""
     for name, grid in days.grids.items():
         values = grid.ravel()
@@ -95,7 +95,7 @@ def spikes(days: Days) -> Iterator[Finding]:
             yield Finding("spike", name, message)
 
 
-def breaks(days: Days) -> Iterator[Finding]:
+def breaks(days: DayTables) -> Iterator[Finding]:
     """A category that starts, stops, or moves overnight to a level that it did not have in the two months before."""
     size = np.nanmean(days.generation)
     for name in days.sources:

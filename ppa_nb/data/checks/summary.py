@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Check', 'check']
 
-# %% ../../../nbs/data/checks/summary.ipynb #91fd7d57
+# %% ../../../nbs/data/checks/summary.ipynb #7098f5f6
 import warnings
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ import pandas as pd
 from ...core.plotting import new_figure
 from ..calendar import hours, local
 from .anomalies import above_capacity, breaks, gaps, spikes, stuck
-from .findings import Days, Finding, spans
+from .findings import DayTables, Finding, spans
 from .swapped_dates import swaps
 from .time_shifts import shifts
 from .units import wrong_units
@@ -89,7 +89,7 @@ class Check:
         lines = [f"{self.market!r}. Faults: {len(self.faults)}. Warnings: {len(self.warnings)}."]
         return "\n".join(lines + [f"Fault: {m}" for m in self.faults] + [f"Warning: {m}" for m in self.warnings])
 
-# %% ../../../nbs/data/checks/summary.ipynb #b1802a28
+# %% ../../../nbs/data/checks/summary.ipynb #8090232a
 def _known(market: Market, hourly: pd.DataFrame) -> pd.DataFrame:
     known = hourly.notna().groupby(local(market.zone, hourly.index).normalize()).mean()
     for name, values in market.daily.items():
@@ -102,7 +102,7 @@ def _known(market: Market, hourly: pd.DataFrame) -> pd.DataFrame:
 def check(market: Market) -> Check:
     """Look for shifted clocks, swapped dates and wrong units, and for what merely deserves a warning."""
     hourly = market.hourly.reindex(hours(market.zone, market.first_day, market.last_day))
-    days, inner = Days(market), hourly.loc[market.hourly.index[0] : market.hourly.index[-1]]
+    days, inner = DayTables(market), hourly.loc[market.hourly.index[0] : market.hourly.index[-1]]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # unknown days give NaN, and no finding
         findings = [*wrong_units(days), *swaps(days), *shifts(days), *gaps(days, inner)]
         findings += [*above_capacity(days), *stuck(days, inner), *spikes(days), *breaks(days)]

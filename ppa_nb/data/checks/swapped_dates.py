@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['swaps']
 
-# %% ../../../nbs/data/checks/swapped_dates.ipynb #90109803
+# %% ../../../nbs/data/checks/swapped_dates.ipynb #aa2381e3
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
-from .findings import Days, Finding, listed
+from .findings import DayTables, Finding, listed
 
 # %% ../../../nbs/data/checks/swapped_dates.ipynb #41251604
 class _Joins:
@@ -69,8 +69,8 @@ def _swapped_months(joins: _Joins, dates: pd.DatetimeIndex, partner: np.ndarray,
         found |= set(months[a[moved]]) if not found else set()
     return found
 
-# %% ../../../nbs/data/checks/swapped_dates.ipynb #d5146541
-def swaps(days: Days) -> Iterator[Finding]:
+# %% ../../../nbs/data/checks/swapped_dates.ipynb #a0a4eb43
+def swaps(days: DayTables) -> Iterator[Finding]:
     """Series whose days and months are swapped."""
     groups: dict[str, list[Floats]] = {name: [days.grids[name]] for name in ("price", "load") if name in days.grids}
     groups |= {"generation": [days.grids[name] for name in days.sources]} if days.sources else {}

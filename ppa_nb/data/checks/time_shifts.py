@@ -5,21 +5,21 @@
 # %% auto #0
 __all__ = ['WHOLE_HOUR', 'Shifts', 'solar_lateness', 'lateness', 'shifts']
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #39defe6d
+# %% ../../../nbs/data/checks/time_shifts.ipynb #ac6e019b
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
-from .findings import Days, Finding, Span, rolling, spans
+from .findings import DayTables, Finding, Span, rolling, spans
 
 WHOLE_HOUR = 40  # minutes from which a shift counts as an hour
 _WIND_AND_SUN = ("solar", "wind_onshore", "wind_offshore")
 _LAGS = np.arange(-3, 4)
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #a6b4c7c6
-def solar_lateness(days: Days) -> tuple[Floats, Floats]:
+# %% ../../../nbs/data/checks/time_shifts.ipynb #ea278530
+def solar_lateness(days: DayTables) -> tuple[Floats, Floats]:
     """Minutes by which each day's solar output lags the sun, and its night output as a share of its peak."""
     output, zone = days.grids["solar"], days.market.zone
     angle = 2 * np.pi * (days.dates.day_of_year.to_numpy() - 81) / 365
@@ -36,7 +36,7 @@ def solar_lateness(days: Days) -> tuple[Floats, Floats]:
     near = late[np.abs(late) < WHOLE_HOUR]
     return late - (np.median(near).clip(-12, 12) if len(near) else 0), stored
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #20ecca3e
+# %% ../../../nbs/data/checks/time_shifts.ipynb #55f6600c
 def _bends(grid: Floats) -> Floats:
     bends = np.pad(np.diff(grid.ravel(), 2), 1, mode="edge").reshape(grid.shape)
     bends = bends / np.sqrt(np.nanmean(bends**2, axis=1, keepdims=True))
@@ -72,14 +72,14 @@ def _habit(load: Floats, weeks: list[int]) -> tuple[Floats, Floats]:
     return (stack[rows, (count - 1) // 2] + stack[rows, count // 2]) / 2, count
 
 
-def _against_habit(days: Days) -> tuple[Floats, Floats]:
+def _against_habit(days: DayTables) -> tuple[Floats, Floats]:
     """A short record makes do with the weeks around."""
     usual, years = _habit(days.grids["load"], [round(365.25 * years / 7) for years in range(-9, 10) if years])
     nearby, _ = _habit(days.grids["load"], [weeks for weeks in range(-8, 9) if abs(weeks) > 1])
     usual = np.where(years[:, None] > 0, usual, nearby)
     return lateness(days.grids["load"], usual, 5, 0.6), years
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #585a37dd
+# %% ../../../nbs/data/checks/time_shifts.ipynb #c19b51d4
 Shifts = dict[Span, int]  # hours late, or 0 for part of an hour
 
 
@@ -92,7 +92,7 @@ def _apart(found: Shifts, known: Shifts) -> Shifts:
     return {(a, b): size for (a, b), size in found.items() if not any(a <= d + 3 and c - 3 <= b for c, d in known)}
 
 
-def _findings(days: Days, series: str, found: Shifts, witness: str) -> Iterator[Finding]:
+def _findings(days: DayTables, series: str, found: Shifts, witness: str) -> Iterator[Finding]:
     for shift in dict.fromkeys(found.values()):
         when = days.when(sorted(span for span in found if found[span] == shift))
         if shift:
@@ -104,7 +104,7 @@ def _findings(days: Days, series: str, found: Shifts, witness: str) -> Iterator[
         yield Finding("shift", series, f"{series} is shifted: it runs {size} {when}, {witness}. {fix}", True)
 
 
-def _against_sun(days: Days) -> Shifts:
+def _against_sun(days: DayTables) -> Shifts:
     late, stored = solar_lateness(days)
     found = _hours_off(rolling(late, 5), 6)
     thermal = pd.Series(stored).rolling(365, center=True, min_periods=1).mean().to_numpy()
@@ -113,8 +113,8 @@ def _against_sun(days: Days) -> Shifts:
     partly = rolling(late, 15) > 15 + 400 * (thermal - 0.035).clip(0)
     return found | _apart(dict.fromkeys(spans(partly, 8, 10), 0), found)
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #fc44dcbe
-def shifts(days: Days) -> Iterator[Finding]:
+# %% ../../../nbs/data/checks/time_shifts.ipynb #ae1c29e8
+def shifts(days: DayTables) -> Iterator[Finding]:
     """Series that run early or late. Days that one witness has explained are not put to the next."""
     known = _against_sun(days) if "solar" in days.grids else {}
     yield from _findings(days, "generation", known, "by solar noon")

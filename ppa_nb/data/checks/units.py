@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['LARGE_MW', 'wrong_units']
 
-# %% ../../../nbs/data/checks/units.ipynb #5c94b3f7
+# %% ../../../nbs/data/checks/units.ipynb #614a9384
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
-from .findings import Days, Finding, listed, rolling, spans
+from .findings import DayTables, Finding, listed, rolling, spans
 
 LARGE_MW = 8000  # no zone trades this much on top of two and a half times its own load or generation
 _FIX = "The unit is wrong, such as MWh for each quarter-hour in place of MW. Import it again with --unit."
@@ -24,7 +24,7 @@ _PLAUSIBLE = {
     "temperature": (-30, 36, "°C"),
 }
 
-# %% ../../../nbs/data/checks/units.ipynb #6d91d618
+# %% ../../../nbs/data/checks/units.ipynb #c448ca7a
 def _steps(grid: Floats) -> pd.Series:
     """By hour, the factor of each sudden step to a level that holds for three days."""
     known = pd.Series(grid.ravel()).loc[lambda values: values > 0]
@@ -35,7 +35,7 @@ def _steps(grid: Floats) -> pd.Series:
     return np.exp(steps)[~(steps.index // 24).duplicated()]
 
 
-def _stepped(days: Days) -> Iterator[Finding]:
+def _stepped(days: DayTables) -> Iterator[Finding]:
     found = {"load": _steps(days.grids["load"])} if "load" in days.grids else {}
     steps = _steps(days.generation)
     if len(steps) and len(days.sources) > 2:
@@ -50,7 +50,7 @@ def _stepped(days: Days) -> Iterator[Finding]:
             yield Finding("unit", name, f"{name} steps by a factor of {when}. {_FIX}", True)
 
 
-def _against_each_other(days: Days) -> Iterator[Finding]:
+def _against_each_other(days: DayTables) -> Iterator[Finding]:
     load = days.grids["load"].mean(axis=1)
     supply = days.generation.mean(axis=1) + days.optional("net_import").mean(axis=1)
     ratio, far = rolling(supply / load, 7), rolling(np.abs(supply - load), 7) > LARGE_MW
@@ -67,7 +67,7 @@ def _against_each_other(days: Days) -> Iterator[Finding]:
             yield Finding("unit" if faults else "balance", "generation", message, bool(faults))
 
 
-def _against_capacity(days: Days) -> Iterator[Finding]:
+def _against_capacity(days: DayTables) -> Iterator[Finding]:
     installed = {name: days.capacity(name) for name in days.sources}
     peaks = {n: rolling(days.grids[n].max(axis=1) / mw, 7) for n, mw in installed.items() if (mw > 0).any()}
     if len(peaks) < 3:
@@ -83,7 +83,7 @@ def _against_capacity(days: Days) -> Iterator[Finding]:
         yield Finding("unit", "generation", message, True)
 
 
-def _one_category(days: Days) -> Iterator[Finding]:
+def _one_category(days: DayTables) -> Iterator[Finding]:
     balance = days.generation - days.grids["load"] - days.optional("pumped_consumption")
     balance = balance - np.nanmedian(balance).clip(*0.15 * np.nanmean(days.grids["load"]) * np.array([-1, 1]))
     now = rolling(np.abs(balance).mean(axis=1), 7, "mean")
@@ -103,7 +103,7 @@ def _one_category(days: Days) -> Iterator[Finding]:
                 yield Finding("unit", name, f"{message} {_FIX}", True)
 
 
-def _solar(days: Days) -> Iterator[Finding]:
+def _solar(days: DayTables) -> Iterator[Finding]:
     """Solar output changes unit at night, unseen, and trade may hide it. But its clear days are alike every year."""
     best = pd.Series(rolling(days.grids["solar"].max(axis=1), 15, "max") / days.capacity("solar"))
     ratio = best / best.groupby(days.dates.day_of_year).transform("median")
@@ -111,7 +111,7 @@ def _solar(days: Days) -> Iterator[Finding]:
         yield Finding("unit", "solar", f"solar is a quarter of its usual output {days.when(found)}. {_FIX}", True)
 
 
-def _money_and_weather(days: Days) -> Iterator[Finding]:
+def _money_and_weather(days: DayTables) -> Iterator[Finding]:
     if "price" in days.grids:
         top = rolling(np.abs(days.grids["price"]).max(axis=1), 15)
         middle = rolling(np.median(days.grids["price"], axis=1), 15)
@@ -130,7 +130,7 @@ def _money_and_weather(days: Days) -> Iterator[Finding]:
             yield Finding("unit", str(name), message, True)
 
 
-def wrong_units(days: Days) -> Iterator[Finding]:
+def wrong_units(days: DayTables) -> Iterator[Finding]:
     """Series in another unit. One sign is enough for load and generation, since the later ones would repeat it."""
     balanced = "load" in days.grids and days.sources
     needs = {_against_each_other: balanced, _one_category: balanced, _solar: "solar" in days.grids}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MMBTU_PER_MWH', 'open_meteo', 'fuel_prices', 'world_bank']
 
-# %% ../../../nbs/data/download/daily.ipynb #2c223246
+# %% ../../../nbs/data/download/daily.ipynb #6d83a23f
 import os
 import re
 from collections.abc import Iterator
@@ -14,11 +14,11 @@ from datetime import date
 import pandas as pd
 
 from ...core.errors import InputError
-from .client import Task, Web
+from .client import DownloadStep, Web
 from .power import periods
 from ..formats.detect import read_content
 from ..formats.reading import Reading, Request, as_days, keyed
-from ..parsing.cells import read_grid
+from ..parsing.cells import read_cells
 from ..parsing.dates import read_stamps
 from ..parsing.encoding import Options, fold
 from ..parsing.header import Table, parse_table
@@ -33,8 +33,8 @@ _FUELS = {
     "coal_price": ("coal, south africa", "$/mt", 1),
 }
 
-# %% ../../../nbs/data/download/daily.ipynb #27d16a21
-def open_meteo(zone: Zone, first: date, last: date) -> list[Task]:
+# %% ../../../nbs/data/download/daily.ipynb #b35715d4
+def open_meteo(zone: Zone, first: date, last: date) -> list[DownloadStep]:
     key = os.environ.get("OPEN_METEO_API_KEY", "").strip()
     web, url = (
         Web("Open-Meteo", pace=3, secret=key),
@@ -50,9 +50,9 @@ def open_meteo(zone: Zone, first: date, last: date) -> list[Task]:
                 reading.notes.append("It is free for non-commercial use only. With a plan, set OPEN_METEO_API_KEY.")
             yield reading
 
-    return [Task(web.name, ("temperature",), *days, fetch) for days in periods(first, last, "YS")]
+    return [DownloadStep(web.name, ("temperature",), *days, fetch) for days in periods(first, last, "YS")]
 
-# %% ../../../nbs/data/download/daily.ipynb #1b2489e2
+# %% ../../../nbs/data/download/daily.ipynb #c834b4f9
 def _by_month(table: Table, month: int, column: int) -> pd.Series:
     codes, stamps = read_stamps(table, month)
     return keyed(
@@ -63,7 +63,7 @@ def _by_month(table: Table, month: int, column: int) -> pd.Series:
 def fuel_prices(workbook: bytes, rates: bytes) -> dict[str, pd.Series]:
     """Gas in EUR/MWh and coal in EUR/t, each month's mean dated its first day."""
     source = "The World Bank's workbook"
-    grid, _ = read_grid(workbook, source, "Monthly Prices")
+    grid, _ = read_cells(workbook, source, "Monthly Prices")
     months = grid[0].astype(str).str.fullmatch(r"\d{4}M\d\d")
     header = [fold(" ".join(grid[column][~months].astype(str).head(10))) for column in grid]
     if not months.any():
@@ -79,7 +79,7 @@ def fuel_prices(workbook: bytes, rates: bytes) -> dict[str, pd.Series]:
     }
 
 
-def world_bank(first: date, last: date) -> list[Task]:
+def world_bank(first: date, last: date) -> list[DownloadStep]:
     web, bank = Web("The World Bank", pace=1), Web("The ECB", pace=1)
 
     def fetch(first: date, last: date) -> Iterator[Reading]:
@@ -94,4 +94,4 @@ def world_bank(first: date, last: date) -> list[Task]:
             prices = fuel_prices(web.content(link[0]), rates)
             yield Reading(web.name, "World Bank monthly prices, at ECB rates", daily=prices, notes=[note])
 
-    return [Task(web.name, tuple(_FUELS), first, last, fetch)]
+    return [DownloadStep(web.name, tuple(_FUELS), first, last, fetch)]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TOKEN', 'periods', 'is_whole_country', 'energy_charts', 'entsoe']
 
-# %% ../../../nbs/data/download/power.ipynb #5dbbc110
+# %% ../../../nbs/data/download/power.ipynb #6ae3e5ab
 import os
 import re
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ import pandas as pd
 
 from ...core.errors import InputError, need
 from ..calendar import hours
-from .client import Task, Web, unlogged
+from .client import DownloadStep, Web, unlogged
 from ..formats.detect import read_content
 from ..formats.reading import Reading, Request
 from ..zones import GERMAN_ZONE, OLD_GERMAN_ZONE, ZONES, Zone
@@ -46,8 +46,8 @@ def _shared_price(zone: Zone, day: date) -> tuple[str, ...] | None:
 def is_whole_country(zone: Zone) -> bool:
     return sum(other.country == zone.country for other in ZONES.values()) == 1
 
-# %% ../../../nbs/data/download/power.ipynb #df61fcb3
-def energy_charts(zone: Zone, first: date, last: date) -> list[Task]:
+# %% ../../../nbs/data/download/power.ipynb #f6b8a7c6
+def energy_charts(zone: Zone, first: date, last: date) -> list[DownloadStep]:
     web, country = Web("Energy-Charts", pace=30), {"GB": "uk"}.get(zone.code, zone.country.lower())
 
     def fetch(endpoint: str, first: date, last: date) -> Iterator[Reading]:
@@ -65,12 +65,12 @@ def energy_charts(zone: Zone, first: date, last: date) -> list[Task]:
 
     endpoints = {"price": ("price",), "public_power": ("load", "generation")}
     return [
-        Task(web.name, series, *days, partial(fetch, endpoint))
+        DownloadStep(web.name, series, *days, partial(fetch, endpoint))
         for days in periods(first, last, "YS")
         for endpoint, series in endpoints.items()
-    ] + [Task(web.name, ("capacity",), first, last, partial(fetch, "installed_power"))]
+    ] + [DownloadStep(web.name, ("capacity",), first, last, partial(fetch, "installed_power"))]
 
-# %% ../../../nbs/data/download/power.ipynb #99273dd9
+# %% ../../../nbs/data/download/power.ipynb #557980aa
 class _Entsoe:
     def __init__(self, zone: Zone) -> None:
         if not (token := os.environ.get(TOKEN, "").strip()):
@@ -129,12 +129,14 @@ class _Entsoe:
                 yield from self._ask("crossborder_flows", [own, other], first, last)
 
 
-def entsoe(zone: Zone, first: date, last: date) -> list[Task]:
+def entsoe(zone: Zone, first: date, last: date) -> list[DownloadStep]:
     service, queries = _Entsoe(zone), {"price": "day_ahead_prices", "load": "load", "generation": "generation"}
     tasks = [
-        Task("ENTSO-E", (name,), *days, partial(service.series, query))
+        DownloadStep("ENTSO-E", (name,), *days, partial(service.series, query))
         for days in periods(first, last, "MS")
         for name, query in queries.items()
     ]
-    tasks.append(Task("ENTSO-E", ("capacity",), first, last, service.capacity))
-    return tasks + [Task("ENTSO-E", ("net_import",), *days, service.flows) for days in periods(first, last, "YS")]
+    tasks.append(DownloadStep("ENTSO-E", ("capacity",), first, last, service.capacity))
+    return tasks + [
+        DownloadStep("ENTSO-E", ("net_import",), *days, service.flows) for days in periods(first, last, "YS")
+    ]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['download']
 
-# %% ../../../nbs/data/download/update.ipynb #f1434b8b
+# %% ../../../nbs/data/download/update.ipynb #91d51e4f
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -15,7 +15,7 @@ import pandas as pd
 from ...core.errors import InputError, need, warn
 from ...core.progress import progress
 from ..calendar import Day, as_day, hours, local
-from .client import Task
+from .client import DownloadStep
 from .daily import open_meteo, world_bank
 from .power import energy_charts, entsoe, is_whole_country
 from ..formats.column_names import capacity_name
@@ -30,7 +30,7 @@ from ..zones import Zone, get_zone
 
 _Tables = dict[str, pd.DataFrame]
 
-# %% ../../../nbs/data/download/update.ipynb #964546f9
+# %% ../../../nbs/data/download/update.ipynb #e47cae96
 def _stored(folder: Path, zone: Zone) -> _Tables:
     with changing(folder):  # which also shows at once whether the folder can be written
         read_label(folder, zone)
@@ -55,7 +55,7 @@ def _unknown_days(stored: _Tables, zone: Zone, name: str, first: date, last: dat
     return local(zone, index[unknown]).normalize().unique()
 
 
-def _run(task: Task, stored: _Tables, zone: Zone, folder: Path) -> list[pd.DataFrame]:
+def _run(task: DownloadStep, stored: _Tables, zone: Zone, folder: Path) -> list[pd.DataFrame]:
     unknown = {name: _unknown_days(stored, zone, name, task.first, task.last) for name in task.series}
     days = sorted(day for found in unknown.values() for day in found.date)
     if not days:
@@ -72,7 +72,7 @@ def _run(task: Task, stored: _Tables, zone: Zone, folder: Path) -> list[pd.DataF
         return []
     return [merge(batch, folder, keep=True).series]
 
-# %% ../../../nbs/data/download/update.ipynb #7a7ee510
+# %% ../../../nbs/data/download/update.ipynb #1c3d26cf
 def _stand_in_capacity(folder: Path, zone: Zone) -> list[pd.DataFrame]:
     stored = _stored(folder, zone)
     peaks: dict[str, pd.Series] = {}
@@ -90,7 +90,7 @@ def _stand_in_capacity(folder: Path, zone: Zone) -> list[pd.DataFrame]:
     return [merge(batch, folder, keep=True).series]
 
 
-def _tasks(zone: Zone, first: date, last: date, source: str | None) -> list[Task]:
+def _tasks(zone: Zone, first: date, last: date, source: str | None) -> list[DownloadStep]:
     source = fold(source or ("energy-charts" if is_whole_country(zone) else "entsoe")).replace("entso-e", "entsoe")
     if source not in ("energy-charts", "entsoe"):
         raise InputError(f"The source {quoted(source)} is unknown. Use energy-charts or entsoe.")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_content', 'is_data', 'read_file']
 
-# %% ../../../nbs/data/formats/detect.ipynb #563b2c12
+# %% ../../../nbs/data/formats/detect.ipynb #626b0b26
 import gzip
 import io
 import re
@@ -29,7 +29,7 @@ from .plain import read_plain
 from .profiles import is_ninja, is_pvgis, read_ninja, read_ninja_json, read_pvgis, read_pvgis_json
 from .reading import Reading, Request, tidy_pumping
 from .smard import is_smard, read_smard
-from ..parsing.cells import check_archive, read_grid
+from ..parsing.cells import check_archive, read_cells
 from ..parsing.encoding import MAX_BYTES, as_utf8, check_size, encoding_of, quoted, read_bytes
 from ..parsing.header import Table, table_in
 
@@ -44,7 +44,7 @@ _TABLES = (
 )
 _NOT_DATA = r"(?i)(readme|licen[cs]e|thumbs\.db|desktop\.ini).*|.*\.(md|pdf|png|jpe?g|docx?|pptx?|toml|py|ipynb)"
 
-# %% ../../../nbs/data/formats/detect.ipynb #05ae3a43
+# %% ../../../nbs/data/formats/detect.ipynb #ce731226
 def _table(table: Table, request: Request) -> Reading:
     return next((read for fits, read in _TABLES if fits(table)), read_plain)(table, request)
 
@@ -84,7 +84,7 @@ def _reader(content: bytes, source: str, request: Request) -> Callable[[], Readi
         return partial(read_xml, as_utf8(content, source), source, request)
     if re.match(r"\{|\[\s*[]{\[]", start):
         return partial(_json, content, source, request)
-    grid, separator = read_grid(content, source, request.options.sheet)
+    grid, separator = read_cells(content, source, request.options.sheet)
     if is_omie(grid):
         return partial(read_omie, grid, source, request)
     return partial(_table, table_in(grid, separator, source, request.options), request)

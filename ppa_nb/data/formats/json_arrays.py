@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['parse_json', 'floats', 'unix_rows', 'as_table', 'columns_of']
 
-# %% ../../../nbs/data/formats/json_arrays.ipynb #4a2050ab
+# %% ../../../nbs/data/formats/json_arrays.ipynb #bdb08de8
 import json
 from typing import Any
 
@@ -14,12 +14,12 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.stored import Floats
 from .reading import Rows
-from ..parsing.cells import grid_of
+from ..parsing.cells import cells_of
 from ..parsing.encoding import MAX_TEXT_BYTES, Options, check_size, decode
 from ..parsing.header import Table
 from ..parsing.numbers import LARGEST
 
-# %% ../../../nbs/data/formats/json_arrays.ipynb #93973801
+# %% ../../../nbs/data/formats/json_arrays.ipynb #3e1fa5e6
 def parse_json(content: bytes, source: str) -> Any:
     check_size(source, len(content), MAX_TEXT_BYTES)
     try:
@@ -52,7 +52,7 @@ def as_table(source: str, columns: dict[str, list[Any]], options: Options, above
     if len({len(values) for values in columns.values()}) > 1:
         raise InputError(f"{source}: has lists of different lengths. Download the file again.")
     rows = list(zip(*columns.values(), strict=True))
-    if not rows or (cells := grid_of(rows, np.arange(1, len(rows) + 1))).empty:
+    if not rows or (cells := cells_of(rows, np.arange(1, len(rows) + 1))).empty:
         raise InputError(f"{source}: holds no values. Request another period.")
     return Table(source, list(columns), cells, above or [], ",", options)
 

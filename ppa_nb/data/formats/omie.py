@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_omie', 'read_omie']
 
-# %% ../../../nbs/data/formats/omie.ipynb #7bb84598
+# %% ../../../nbs/data/formats/omie.ipynb #e6caa5b6
 import re
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ import pandas as pd
 
 from ...core.stored import Floats
 from .reading import Reading, Request, Rows, as_days, of_country
-from ..parsing.cells import grid_of
+from ..parsing.cells import cells_of
 from ..parsing.dates import read_stamps
 from ..parsing.encoding import fold, settle
 from ..parsing.header import Table
@@ -23,7 +23,7 @@ from ..parsing.numbers import numbers, unit_factor
 _QUARTER_HOURS_SINCE = pd.Timestamp("2025-10-01")
 _Periods = tuple[pd.DatetimeIndex, Floats, Floats]
 
-# %% ../../../nbs/data/formats/omie.ipynb #7a510ccb
+# %% ../../../nbs/data/formats/omie.ipynb #17ba87fb
 def is_omie(grid: pd.DataFrame) -> bool:
     top = [fold(cell) for cell in grid.iloc[:6, 0]]
     return any(re.match(r"marginalp[di]bc|om(ie|el) - mercado", cell) for cell in top)
@@ -73,7 +73,7 @@ def _report(table: Table, portugal: bool) -> _Periods:
     if column == 0:
         cells = rows[row][1 : max(n for n, cell in enumerate(rows[row]) if cell) + 1]
         listed = [[day, str(period), cell] for period, cell in enumerate(cells, 1)] or [[day, "1", "-"]]
-        table, column = replace(table, cells=grid_of(listed, np.full(len(listed), table.cells.index[row]))), 2
+        table, column = replace(table, cells=cells_of(listed, np.full(len(listed), table.cells.index[row]))), 2
     else:
         table = replace(table, cells=table.cells.iloc[row + 1 :]).having(0, lambda cell: cell[:1].isdigit())
     if table.cells.empty:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TIME_NAME', 'Table', 'is_value', 'parse_table', 'table_in', 'read_table']
 
-# %% ../../../nbs/data/parsing/header.ipynb #4215316e
+# %% ../../../nbs/data/parsing/header.ipynb #13897b13
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError
-from .cells import read_grid, rows_of
+from .cells import read_cells, rows_of
 from .encoding import Options, fold, quoted, read_bytes
 
 TIME_NAME = re.compile(
@@ -144,7 +144,7 @@ def _without_footer(cells: pd.DataFrame) -> pd.DataFrame:
         stop -= 1
     return cells.iloc[:stop]
 
-# %% ../../../nbs/data/parsing/header.ipynb #f7cfc7d3
+# %% ../../../nbs/data/parsing/header.ipynb #4ef48aad
 def _check_surplus(table: Table, width: int) -> None:
     """Cells beyond the header mean that a separator slipped into a value."""
     for column in table.cells.columns[width:]:
@@ -156,7 +156,7 @@ def _check_surplus(table: Table, width: int) -> None:
 def parse_table(content: bytes, source: str, options: Options | None = None) -> Table:
     """The table in the bytes of a CSV, Excel or Parquet file."""
     options = options or Options()
-    return table_in(*read_grid(content, source, options.sheet), source, options)
+    return table_in(*read_cells(content, source, options.sheet), source, options)
 
 
 def table_in(grid: pd.DataFrame, separator: str, source: str, options: Options) -> Table:

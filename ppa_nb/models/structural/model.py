@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Structural']
 
-# %% ../../../nbs/models/structural/model.ipynb #b7c68e04
+# %% ../../../nbs/models/structural/model.ipynb #812ae8fe
 from typing import ClassVar, Literal, Self
 
 import pandas as pd
@@ -18,21 +18,21 @@ from ...data.zones import get_zone
 from ..cross_validation import Tuning
 from ..interface import FitOptions, PriceModel, Simulation
 from .drivers import Drivers, at_hours, drivers, net_load
-from .fitted_range import Experience
+from .fitted_range import FittedRange
 from .forecaster import Forecaster, tune
-from .market_dispatch import Simulator, past_drivers
+from .market_dispatch import MarketDispatch, past_drivers
 from .training import Recipe, Sample, check_ingredients
 
-# %% ../../../nbs/models/structural/model.ipynb #daaab0f8
+# %% ../../../nbs/models/structural/model.ipynb #bd333398
 class Structural(PriceModel):
     """`simulator` prices future years and `forecaster` past hours."""
 
     method: Literal["structural"] = "structural"
     lead_days: ClassVar[int] = 14
     recipe: Recipe
-    simulator: Simulator
+    simulator: MarketDispatch
     forecaster: Forecaster
-    experience: Experience
+    experience: FittedRange
     tuning: Tuning | None = None
 
     @classmethod
@@ -45,14 +45,14 @@ class Structural(PriceModel):
         with threadpool_limits(1), progress("Fitting the market", 2) as advance:
             forecaster = Forecaster.fit(sample, recipe)
             advance()
-            simulator = Simulator.fit(sample, recipe, options)
+            simulator = MarketDispatch.fit(sample, recipe, options)
         last_years = at_hours(past_drivers(history, sample.mean_load), slice(-3 * 8760, None))
         return cls(
             zone=history.zone.code,
             recipe=recipe,
             simulator=simulator,
             forecaster=forecaster,
-            experience=Experience.of(history, simulator.dispatch(last_years, fast=True)),
+            experience=FittedRange.of(history, simulator.dispatch(last_years, fast=True)),
             tuning=tuning,
         )
 

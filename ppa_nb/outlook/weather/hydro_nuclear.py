@@ -6,7 +6,7 @@
 __all__ = ['HYDRO', 'HYDRO_HALF_LIFE', 'NUCLEAR_HALF_LIFE', 'shifted_to', 'rescaled', 'Water', 'observed_availability', 'Outages',
            'availability_around']
 
-# %% ../../../nbs/outlook/weather/hydro_nuclear.ipynb #54bafabd
+# %% ../../../nbs/outlook/weather/hydro_nuclear.ipynb #a314c29b
 from collections.abc import Callable
 from typing import Self
 
@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...core.stored import Floats, Stored
 from ...data.history import History
-from .quantiles import Spread
+from .quantiles import Quantiles
 from .seasonal import Days, Seasonal
 
 HYDRO = ("run_of_river", "reservoir")
@@ -37,13 +37,13 @@ def rescaled(values: Floats, period: np.ndarray, totals: Floats) -> Floats:
     sums = np.bincount(period, values)
     return np.divide(totals, sums, out=np.zeros(len(sums)), where=sums > 0)[period]
 
-# %% ../../../nbs/outlook/weather/hydro_nuclear.ipynb #55e6a575
+# %% ../../../nbs/outlook/weather/hydro_nuclear.ipynb #ed630e03
 class Water(Stored):
     """Run-of-river output or reservoir release, as `mean_mw` times a shape on the local clock."""
 
     mean_mw: float
     seasonal: Seasonal
-    spread: Spread
+    spread: Quantiles
 
     @classmethod
     def fit(cls, name: str, days: Days, output: pd.Series) -> tuple[Self, Floats]:
@@ -56,14 +56,14 @@ class Water(Stored):
         values = daily if name == "reservoir" else days.table(output / mean)
         seasonal = Seasonal.fit(days, values, 3, days.recency(HYDRO_HALF_LIFE))
         ratios = daily / seasonal.predict(days.season).mean(axis=1, keepdims=True).clip(0.05)
-        spread = Spread.fit(days, ratios)
+        spread = Quantiles.fit(days, ratios)
         return cls(mean_mw=round(mean, 3), seasonal=seasonal, spread=spread), spread.scores(days, ratios)
 
     def profile(self, days: Days) -> Floats:
         """The expected MW in each hour."""
         return self.mean_mw * days.hourly(self.seasonal.predict(days.season).clip(0.05))
 
-# %% ../../../nbs/outlook/weather/hydro_nuclear.ipynb #5b5f7305
+# %% ../../../nbs/outlook/weather/hydro_nuclear.ipynb #2f1dcea6
 def observed_availability(history: History, days: Days) -> pd.Series:
     """Nuclear availability on each day; NaN where it is unknown or the fleet has stopped."""
     frame = history.frame
@@ -78,7 +78,7 @@ class Outages(Stored):
     """Nuclear availability around its yearly mean: the maintenance season, and the spread around it."""
 
     seasonal: Seasonal
-    spread: Spread
+    spread: Quantiles
 
     @classmethod
     def fit(cls, days: Days, availability: pd.Series) -> tuple[Self, Floats]:
@@ -94,7 +94,7 @@ class Outages(Stored):
             .to_numpy()
         )
         noise = np.where(np.isnan(values), np.nan, noise)
-        spread = Spread.fit(days, noise, ratios=False)
+        spread = Quantiles.fit(days, noise, ratios=False)
         return cls(seasonal=seasonal, spread=spread), spread.scores(days, noise)
 
 

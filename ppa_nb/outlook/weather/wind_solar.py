@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['FLEETS', 'LEVEL_HALF_LIFE', 'SHAPE_HALF_LIFE', 'CURTAILING_PRICE', 'BORROWED_OFFSHORE_FACTOR', 'FEWEST_DAYS',
-           'observed_factor', 'borrowed_offshore', 'Fleet', 'diluted']
+           'observed_factor', 'borrowed_offshore', 'CapacityFactors', 'diluted']
 
-# %% ../../../nbs/outlook/weather/wind_solar.ipynb #f45977c2
+# %% ../../../nbs/outlook/weather/wind_solar.ipynb #34c3debe
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 
 from ...core.stored import Floats, Stored
 from ...data.history import History
-from .quantiles import Spread
+from .quantiles import Quantiles
 from .seasonal import Days, Seasonal, drift
 
 FLEETS = ("solar", "wind_onshore", "wind_offshore")
@@ -45,12 +45,12 @@ def borrowed_offshore(onshore: pd.Series) -> pd.Series:
         gain *= BORROWED_OFFSHORE_FACTOR / factor.mean()
     return factor
 
-# %% ../../../nbs/outlook/weather/wind_solar.ipynb #20ec0e58
-class Fleet(Stored):
+# %% ../../../nbs/outlook/weather/wind_solar.ipynb #89ff5c12
+class CapacityFactors(Stored):
     """One technology's factor on the UTC clock. `reference_mw` is the size of the fleet that set the level."""
 
     seasonal: Seasonal
-    spread: Spread
+    spread: Quantiles
     reference_mw: float
     peak: float
     borrowed: bool = False
@@ -81,13 +81,13 @@ class Fleet(Stored):
         """The expected factor, as days by hours."""
         return self.seasonal.predict(days.season).clip(0, 1) * (self.spread.quantiles[days.month, :, -1] > 0)
 
-# %% ../../../nbs/outlook/weather/wind_solar.ipynb #0330abf9
-def _scatter(name: str, days: Days, values: Floats, profile: Floats, size: Floats) -> tuple[Floats, Spread, Floats]:
+# %% ../../../nbs/outlook/weather/wind_solar.ipynb #a8ed332e
+def _scatter(name: str, days: Days, values: Floats, profile: Floats, size: Floats) -> tuple[Floats, Quantiles, Floats]:
     """The drifting level, the spread around it, and the scores. The dark hours have no score."""
     level = drift(values, profile, LEVEL_HALF_LIFE[name], size).clip(0, 3)
     expected = profile * level
     ratios = values / np.maximum(expected, 0.005 * expected.max())
-    spread = Spread.fit(days, ratios)
+    spread = Quantiles.fit(days, ratios)
     bright = expected > 0.15 * expected.max(axis=1, keepdims=True)
     return level, spread, np.where(bright, spread.scores(days, ratios), np.nan)
 

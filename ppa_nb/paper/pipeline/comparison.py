@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['HEADING', 'report']
 
-# %% ../../../nbs/paper/pipeline/comparison.ipynb #94923c5f
+# %% ../../../nbs/paper/pipeline/comparison.ipynb #ec078aee
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -17,12 +17,12 @@ from ...data.market import Market
 from ..cache.fingerprints import market_digest, versions
 from . import gaps
 from .claims import swings, verdicts
-from .markdown import grid, markdown
+from .markdown import markdown, paper_layout
 from .runs import Run
 
 HEADING = "# The paper, reproduced"
 
-# %% ../../../nbs/paper/pipeline/comparison.ipynb #add1f04c
+# %% ../../../nbs/paper/pipeline/comparison.ipynb #ca6ad3f9
 def _hindcast_summary(table: pd.DataFrame) -> pd.DataFrame:
     scored = table[table.scored]
     errors = scored.assign(error=scored.error.abs(), baseline=(scored.baseline / scored.realised - 1).abs())
@@ -51,7 +51,7 @@ def report(
     loader = FileSystemLoader(BUNDLED / "templates")
     environment = Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     template = environment.get_template("reproduction.md")
-    helpers = {"grid": grid, "markdown": markdown, "swings": swings, "gaps": gaps}
+    helpers = {"paper_layout": paper_layout, "markdown": markdown, "swings": swings, "gaps": gaps}
     helpers |= {"hindcast_summary": _hindcast_summary, "fit_summary": _fit_summary}
     page = template.render(
         helpers,

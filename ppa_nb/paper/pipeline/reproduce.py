@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Reproduction', 'gather', 'run_all', 'reproduce']
 
-# %% ../../../nbs/paper/pipeline/reproduce.ipynb #e0852191
+# %% ../../../nbs/paper/pipeline/reproduce.ipynb #b66a8145
 import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,8 +21,8 @@ from ...data.market import Market, load_market
 from ..cache.fingerprints import market_digest
 from ..cache.fits import BUDGET, check_budget
 from .comparison import HEADING, report
-from .runner import Task
-from .runs import QUICK_BUDGET, Run, plan
+from .runner import NotebookRun
+from .runs import QUICK_BUDGET, Run, all_runs
 from ..published import ZONES, beside_paper
 
 _OURS = ("table[1-5]-*.csv", "figure[1-5]-*", "case-study*.csv", "fits.csv", "hindcast.csv")
@@ -37,8 +37,8 @@ class Reproduction:
     kept: tuple[str, ...]
     failed: dict[str, str]
 
-# %% ../../../nbs/paper/pipeline/reproduce.ipynb #d4644b7a
-def gather(tasks: Sequence[Task], out: Path) -> tuple[dict[str, pd.DataFrame], list[str]]:
+# %% ../../../nbs/paper/pipeline/reproduce.ipynb #f0f4b11e
+def gather(tasks: Sequence[NotebookRun], out: Path) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Write out/tables and out/figures. Return the tables and the figures' names."""
     files, parts = [file for task in tasks for file in task.results], dict[str, list[pd.DataFrame]]()
     for old in [file for kind in ("tables", "figures") for name in _OURS for file in (out / kind).glob(name)]:
@@ -55,7 +55,7 @@ def gather(tasks: Sequence[Task], out: Path) -> tuple[dict[str, pd.DataFrame], l
     tables = {name: table.reset_index(drop=True) for name, table in tables.items() if len(table)}
     return tables, [file.stem for file in files if file.suffix == ".png"]
 
-# %% ../../../nbs/paper/pipeline/reproduce.ipynb #9aef9951
+# %% ../../../nbs/paper/pipeline/reproduce.ipynb #06546e94
 def _load(markets: Path) -> dict[str, Market]:
     if missing := [zone for zone in ZONES if not (markets / zone).is_dir()]:
         cause = f"has no folder {', '.join(missing)}" if markets.is_dir() else "no such folder"
@@ -74,7 +74,7 @@ def _prepare(out: Path) -> None:
         write_text(out / name / ".gitignore", "*\n")
 
 
-def _execute(_: None, task: Task) -> str | None:
+def _execute(_: None, task: NotebookRun) -> str | None:
     return task.execute()
 
 
@@ -88,7 +88,7 @@ def run_all(runs: Sequence[Run], markets: Path, out: Path, say: Callable[[str], 
     except Timeout:
         raise InputError(f"{out}: another run is writing here. Wait for it, or choose another folder.") from None
     with lock:
-        tasks = [Task(run, run.fingerprint(markets, data), markets.resolve(), out.resolve()) for run in runs]
+        tasks = [NotebookRun(run, run.fingerprint(markets, data), markets.resolve(), out.resolve()) for run in runs]
         stale = [task for task in tasks if not task.fresh]
         say(f"{len(tasks) - len(stale)} of {len(tasks)} notebooks are up to date.")
         for number, (task, cause) in enumerate(zip(stale, pmap(_execute, stale, heavy=True), strict=True), 1):
@@ -113,4 +113,4 @@ def reproduce(
     budget = check_budget((QUICK_BUDGET if quick else BUDGET) if budget is None else budget)
     for library, extra in (("papermill", "notebooks"), ("ipykernel", "notebooks"), ("cma", "fit"), ("xgboost", "fit")):
         need(library, extra)
-    return run_all(plan(quick, budget, keep_tuned), Path(markets), Path(out), say)
+    return run_all(all_runs(quick, budget, keep_tuned), Path(markets), Path(out), say)

@@ -6,7 +6,7 @@
 __all__ = ['MOST_SCENARIOS', 'MOST_OFFERS', 'LONGEST_NAME', 'WEATHER_PATHS', 'CaseScenario', 'Offer', 'Buyer', 'RiskSettings',
            'Case', 'at', 'load_case']
 
-# %% ../../../nbs/valuation/case/case.ipynb #a5389ba3
+# %% ../../../nbs/valuation/case/case.ipynb #55c09a66
 import os
 import re
 import tomllib
@@ -30,11 +30,11 @@ from ...core.errors import InputError, warn
 from ...core.keys import suggestion
 from ...data.parsing.encoding import MAX_TEXT_BYTES, decode, read_bytes
 from ...data.zones import get_zone
-from ...outlook.risk_drivers import Risk
+from ...outlook.risk_drivers import RiskDrivers
 from ...outlook.scenario import Scenario
 from .contract import POWER, Contract, inherit
 from .examples import example, examples
-from .fields import READING, Between, Curve, Section, Shape, curve, shaped
+from .fields import READING, Between, HourlySeries, Section, Shape, curve, shaped
 from .plant import Mix
 from .schedules import exactly, hourly_shape
 from .timeline import Timeline, timeline
@@ -46,7 +46,7 @@ WEATHER_PATHS = Between(1, 10_000, "Give the number of weather paths to average 
 _WINDOWS_PATH = re.compile(r'(?im)^[^#\n]{0,200}?= *("[^"\\\n]*\\(?!\\|u[0-9a-f]{4})[^"\n]*\.(?:csv|xlsx|txt|json)")')
 _MODEL_ERROR = Between(0, 1, "Give true, false, or the error of a year's base price as a share: 10% is 0.1.")
 
-# %% ../../../nbs/valuation/case/case.ipynb #06b23b6a
+# %% ../../../nbs/valuation/case/case.ipynb #20667d26
 class CaseScenario(Scenario):
     """A `[scenarios.NAME]` table: assumptions for the model, or `prices` to use instead of the model's.
 
@@ -55,7 +55,7 @@ class CaseScenario(Scenario):
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
     based_on: str | None = None
-    prices: Annotated[Curve | None, curve("price")] = None
+    prices: Annotated[HourlySeries | None, curve("price")] = None
 
 
 def _completed(scenarios: dict[str, CaseScenario], *chain: str) -> CaseScenario:
@@ -87,14 +87,14 @@ class Buyer(Section):
     load: Annotated[Shape, shaped(POWER, "load")]
 
 
-class RiskSettings(Risk):
+class RiskSettings(RiskDrivers):
     """The `[risk]` table. `model_error` is on, off, or the standard deviation of a year's log base price."""
 
     model_error: Annotated[bool | float, PlainValidator(lambda v: v if isinstance(v, bool) else _MODEL_ERROR(v))] = True
 
-    def over_fitted(self, fitted: Risk) -> Risk:
+    def over_fitted(self, fitted: RiskDrivers) -> RiskDrivers:
         """The settings of the drivers, with the fitted ones wherever none is given."""
-        return Risk(**self.model_dump(include=set(Risk.model_fields))).over(fitted)
+        return RiskDrivers(**self.model_dump(include=set(RiskDrivers.model_fields))).over(fitted)
 
 
 def _named_tables(tables: Any, kind: str, most: int) -> dict[str, Any]:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Steps', 'READING', 'CalendarDay', 'Shape', 'Section', 'Between', 'one_of', 'period_start', 'beside_case', 'steps',
-           'Curve', 'read_curve', 'curve', 'shaped']
+           'HourlySeries', 'read_curve', 'curve', 'shaped']
 
 # %% ../../../nbs/valuation/case/fields.ipynb #5cfdc5ee
 import re
@@ -135,9 +135,9 @@ def steps(number: Between, column: str, seasonal: bool = False) -> PlainValidato
 
     return PlainValidator(read)
 
-# %% ../../../nbs/valuation/case/fields.ipynb #301b354c
+# %% ../../../nbs/valuation/case/fields.ipynb #2899cec4
 @dataclass(frozen=True, eq=False)
-class Curve:
+class HourlySeries:
     """Hourly values by UTC start. `name` is what the case called the file."""
 
     name: str
@@ -147,11 +147,11 @@ class Curve:
         return self.name
 
 
-Shape = Curve | tuple[tuple[float, ...], ...]
+Shape = HourlySeries | tuple[tuple[float, ...], ...]
 
 
-def read_curve(value: Any, column: str) -> Curve:
-    if isinstance(value, Curve):
+def read_curve(value: Any, column: str) -> HourlySeries:
+    if isinstance(value, HourlySeries):
         return value
     if isinstance(value, pd.Series):
         index = value.index
@@ -161,13 +161,13 @@ def read_curve(value: Any, column: str) -> Curve:
         times = pd.DatetimeIndex(series.index).as_unit("us")
         if (times != times.floor("h")).any():
             raise InputError('The series has times that are not on the hour. Use resample("h").mean().')
-        return Curve("a series", series.set_axis(times))
+        return HourlySeries("a series", series.set_axis(times))
     if not _names_file(value):
         raise InputError(f"{value!r:.60} is not a file name. Name, in quotes, a file of time,{column}.")
     if (zone := READING.get()[1]) is None:
         raise InputError("The file cannot be read without the case's zone. Give a valid one.")
     name, options = _file(value)
-    return Curve(name, read_series(beside_case(name), column, zone, **options))
+    return HourlySeries(name, read_series(beside_case(name), column, zone, **options))
 
 
 def curve(column: str) -> PlainValidator:
@@ -179,7 +179,7 @@ def shaped(number: Between, column: str) -> PlainValidator:
     """Reads a flat number, a typical day, a typical day for each month, or an hourly file."""
 
     def read(value: Any) -> Shape:
-        if _names_file(value) or isinstance(value, pd.Series | Curve):
+        if _names_file(value) or isinstance(value, pd.Series | HourlySeries):
             found = read_curve(value, column)
             number(found.series.min()), number(found.series.max())
             return found

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_PARTS', 'Mix', 'Plant', 'Generator', 'generator']
 
-# %% ../../../nbs/valuation/case/plant.ipynb #d2efafc6
+# %% ../../../nbs/valuation/case/plant.ipynb #1b88075a
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -20,7 +20,7 @@ from ...data.history import history
 from ...data.market import load_market
 from ...outlook.fitted_outlook import Outlook
 from ...outlook.plant_profile import PlantProfile
-from .fields import Between, Curve, Section, beside_case, curve, one_of
+from .fields import Between, HourlySeries, Section, beside_case, curve, one_of
 from .timeline import Timeline
 
 MOST_PARTS = 20
@@ -31,7 +31,7 @@ _AVAILABILITY = Between(0, 1, "It is a share: write 98% as 0.98.")
 _DEGRADATION = Between(0, 0.1, "It is a share a year: write 0.5% as 0.005.")
 _CORRELATION = Between(0, 1, "Give the correlation with the zone's fleet, such as 0.8.")
 
-# %% ../../../nbs/valuation/case/plant.ipynb #ec35be69
+# %% ../../../nbs/valuation/case/plant.ipynb #dbaa5d23
 def _folder(value: Any) -> Path:
     if not isinstance(value, str | Path) or not beside_case(value).is_dir():
         raise InputError(f"{value} is not a folder. Name a market folder that covers the profile's hours.")
@@ -43,7 +43,7 @@ class Plant(Section):
 
     technology: Annotated[str, one_of("solar", "wind_onshore", "wind_offshore")]
     capacity_mw: Annotated[float, PlainValidator(_CAPACITY)]
-    profile: Annotated[Curve | None, curve("output_mw")] = None
+    profile: Annotated[HourlySeries | None, curve("output_mw")] = None
     fleet_correlation: Annotated[float | None, PlainValidator(_CORRELATION)] = None
     market: Annotated[Path | None, PlainValidator(_folder)] = None
     yield_mwh: Annotated[float | None, PlainValidator(_YIELD)] = None
@@ -59,13 +59,13 @@ class Plant(Section):
         return self
 
     @property
-    def sized_profile(self) -> Curve | None:
+    def sized_profile(self) -> HourlySeries | None:
         """The profile, scaled to `capacity_mw` if its file states another size."""
         if self.profile is None or not (stated := self.profile.series.attrs.get("capacity_mw")):
             return self.profile
         series = self.profile.series * (self.capacity_mw / stated)
         series.attrs = self.profile.series.attrs | {"capacity_mw": self.capacity_mw}
-        return Curve(self.profile.name, series)
+        return HourlySeries(self.profile.name, series)
 
     def cautions(self) -> list[str]:
         """Where the plant's figures do not fit its size."""

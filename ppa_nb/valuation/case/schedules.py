@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stepped', 'exactly', 'is_repeated', 'hourly_shape']
 
-# %% ../../../nbs/valuation/case/schedules.ipynb #6763b2f9
+# %% ../../../nbs/valuation/case/schedules.ipynb #644145a9
 from datetime import date
 
 import numpy as np
@@ -14,10 +14,10 @@ import pandas as pd
 from ...core.errors import InputError
 from ...core.stored import Floats
 from ...data.calendar import local
-from .fields import Curve, Shape, Steps, period_start
+from .fields import HourlySeries, Shape, Steps, period_start
 from .timeline import Timeline
 
-# %% ../../../nbs/valuation/case/schedules.ipynb #5189d8b6
+# %% ../../../nbs/valuation/case/schedules.ipynb #57e2c4a8
 def stepped(value: Steps, hours: Timeline) -> Floats:
     """Each hour's value. A key's value holds until the next key, and the first also holds before its own."""
     if isinstance(value, tuple):
@@ -28,7 +28,7 @@ def stepped(value: Steps, hours: Timeline) -> Floats:
     return np.array(list(value.values()))[position.clip(0)]
 
 
-def exactly(curve: Curve, hours: Timeline, within: tuple[date, date] | None = None) -> Floats:
+def exactly(curve: HourlySeries, hours: Timeline, within: tuple[date, date] | None = None) -> Floats:
     """The curve's own value in each hour. It must have one for every hour `within`, and counts as 0 outside."""
     first, last = within or (hours.first, hours.last)
     values = np.where(hours.between(first, last), curve.series.reindex(hours.index).to_numpy(float), 0.0)
@@ -44,8 +44,8 @@ def exactly(curve: Curve, hours: Timeline, within: tuple[date, date] | None = No
         f"{unknown[0]:%Y-%m-%d %H:%M} UTC. Add those hours, or change the contract's start or end."
     )
 
-# %% ../../../nbs/valuation/case/schedules.ipynb #926119f4
-def _last_year_by_day(curve: Curve, hours: Timeline) -> pd.DataFrame | None:
+# %% ../../../nbs/valuation/case/schedules.ipynb #4096fe0c
+def _last_year_by_day(curve: HourlySeries, hours: Timeline) -> pd.DataFrame | None:
     """The curve's last 365 whole days, with a column for each local hour; None if it lacks any of them."""
     series = curve.series.dropna()
     clock = local(hours.zone, series.index)
@@ -70,14 +70,14 @@ def _repeated(days: pd.DataFrame, hours: Timeline, by_weekday: bool) -> Floats:
 def is_repeated(shape: Shape | None, hours: Timeline, within: tuple[date, date] | None = None) -> bool:
     """Whether `shape` is a file that lacks some of the hours."""
     needed = hours.index[hours.between(*within)] if within else hours.index
-    return isinstance(shape, Curve) and bool(shape.series.reindex(needed).isna().any())
+    return isinstance(shape, HourlySeries) and bool(shape.series.reindex(needed).isna().any())
 
 
 def hourly_shape(
     shape: Shape, hours: Timeline, within: tuple[date, date] | None = None, by_weekday: bool = False
 ) -> Floats:
     """A load or a fixed volume in MW for each hour."""
-    if not isinstance(shape, Curve):
+    if not isinstance(shape, HourlySeries):
         return np.array(shape)[hours.clock.month - 1, hours.clock.hour]
     if is_repeated(shape, hours, within) and (days := _last_year_by_day(shape, hours)) is not None:
         return _repeated(days, hours, by_weekday)
