@@ -38,7 +38,7 @@ def write_plot(result: Any, path: Path | None) -> None:
         save_figure(result.plot(), path)
         print(f"Wrote {path}", file=sys.stderr)
 
-# %% ../../nbs/cli/model.ipynb #1f0ecb8c
+# %% ../../nbs/cli/model.ipynb #e8450a47
 def fit(
     market: MarketArgument,
     zone: ZoneOption,
@@ -64,7 +64,7 @@ def fit(
 
     require_writable(out)
     data = ppa_nb.load_market(market, zone)
-    options = {"weights": weights, "tune": tune, "budget": budget, "seed": seed, "scheduler": scheduler}
+    options: dict[str, Any] = {"weights": weights, "tune": tune, "budget": budget, "seed": seed, "scheduler": scheduler}
     options |= {"method": method, "storage_hours": storage_hours, "storage_efficiency": storage_efficiency}
     model = ppa_nb.fit(data, first, last, hindcast=hindcast, **options)
     model.save(out)
@@ -123,7 +123,8 @@ def explain(
 
     if (market and case) or (hour is None and (market or case)):
         raise InputError("--market and --case say where an hour's inputs come from. Give --hour, and only one of them.")
-    fitted, source = ppa_nb.load_model(model), None
+    fitted = ppa_nb.load_model(model)
+    source: ppa_nb.Market | ppa_nb.Scenario | None = None
     if market:
         source = ppa_nb.load_market(market, fitted.card.zone)
     elif case:

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['backtest', 'hindcast']
 
-# %% ../../nbs/cli/scores.ipynb #b70dc3e3
-from typing import Annotated
+# %% ../../nbs/cli/scores.ipynb #324f0012
+from typing import Annotated, Any
 
 import typer
 
 from .model import BudgetOption, MarketArgument, MethodOption, PlotOption, SeedOption, TuneOption, write_plot
 from .shell import JsonOption, SchedulerOption, ZoneOption, print_json, print_table
 
-# %% ../../nbs/cli/scores.ipynb #d19dc95c
+# %% ../../nbs/cli/scores.ipynb #c4903d4b
 def backtest(
     market: MarketArgument,
     zone: ZoneOption,
@@ -34,7 +34,7 @@ def backtest(
     """Fit on one period and score the hourly forecast of a later one."""
     import ppa_nb
 
-    options = {"method": method, "weights": weights, "tune": tune, "budget": budget, "seed": seed}
+    options: dict[str, Any] = {"method": method, "weights": weights, "tune": tune, "budget": budget, "seed": seed}
     data = ppa_nb.load_market(market, zone)
     result = ppa_nb.backtest(data, first, last, splits=split or (), scheduler=scheduler, **options)
     write_plot(result, plot)
@@ -74,7 +74,7 @@ def hindcast(
     """Fit through a year and foresee later years' capture prices from yearly assumptions alone."""
     import ppa_nb
 
-    options = {"method": method, "tune": tune, "budget": budget, "seed": seed, "scheduler": scheduler}
+    options: dict[str, Any] = {"method": method, "tune": tune, "budget": budget, "seed": seed, "scheduler": scheduler}
     result = ppa_nb.hindcast(ppa_nb.load_market(market, zone), through or (), year or (), **options)
     write_plot(result, plot)
     if as_json:
