@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['import_files']
 
-# %% ../../nbs/data/importing.ipynb #becca45e
+# %% ../../nbs/data/importing.ipynb #149d8c93
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,14 +16,15 @@ from ..core.progress import progress
 from .formats.column_names import UNITS, series_name
 from .formats.detect import is_data, read_file
 from .formats.reading import Reading, Request
-from .market import read_label
-from .parsing.encoding import Options, quoted
+from .parsing.options import Options
+from .parsing.text import quoted
+from .store.folder import read_label
 from .store.merge import Batch, Merged, merge
 from .zones import Zone, get_zone
 
 _MOST_ERRORS = 10
 
-# %% ../../nbs/data/importing.ipynb #008c8ca7
+# %% ../../nbs/data/importing.ipynb #bb9ec1d2
 def _series(column: str) -> str:
     names = [name for name in UNITS if name != "output_mw"]
     if (name := series_name(column)) in names:

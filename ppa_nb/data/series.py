@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_series', 'read_periods']
 
-# %% ../../nbs/data/series.ipynb #d8370e6c
+# %% ../../nbs/data/series.ipynb #93be63d9
 import re
 from pathlib import Path
 from typing import Any
@@ -21,10 +21,13 @@ from .formats.reading import Request, add_parts, as_days, keyed
 from .formats.time_columns import time_column
 from .parsing.cells import MAX_COLUMNS, cells_of, read_cells
 from .parsing.dates import MONTHS, read_stamps
-from .parsing.encoding import Options, fold, quoted, read_bytes
+from .parsing.encoding import read_bytes
 from .parsing.header import Table, is_value, table_in
-from .parsing.numbers import check_currency, numbers, split_unit, unit_factor
+from .parsing.numbers import check_currency, numbers
+from .parsing.options import Options
+from .parsing.text import fold, quoted
 from .schema import DAILY_UNITS
+from .units import split_unit, unit_factor
 from .zones import Zone, get_zone
 
 # %% ../../nbs/data/series.ipynb #872376cc
@@ -52,7 +55,7 @@ def read_series(path: str | Path, column: str, zone: str | Zone, **options: Any)
     series.attrs = {"capacity_mw": size} if size else {}
     return series
 
-# %% ../../nbs/data/series.ipynb #1714465d
+# %% ../../nbs/data/series.ipynb #97453251
 def _labelled(cell: str, column: str) -> list[str] | None:
     """The keys that a year, season, quarter or month stands for; None for anything else."""
     text = fold(cell)
@@ -114,14 +117,14 @@ def _factor(table: Table, column: int, name: str) -> float:
     return factors.get(unit, 1.0)
 
 
-def _upright(grid: pd.DataFrame, name: str) -> pd.DataFrame:
-    """A grid whose periods run across the page, as in a financial model, turned so that they run down it."""
-    for top, (label, *cells) in enumerate(grid.head(10).to_numpy().tolist() if len(grid) < MAX_COLUMNS else ()):
+def _upright(sheet: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A sheet whose periods run across the page, as in a financial model, turned so that they run down it."""
+    for top, (label, *cells) in enumerate(sheet.head(10).to_numpy().tolist() if len(sheet) < MAX_COLUMNS else ()):
         if not is_value(fold(label)) and sum(map(bool, cells)) > 1 and all(_labelled(c, name) for c in cells if c):
-            rows = [[cell or "period" * (n == 0) for n, cell in enumerate(grid.iloc[top:, 0])]]
-            rows += [column for column in grid.iloc[top:, 1:].T.to_numpy().tolist() if column[0]]
+            rows = [[cell or "period" * (n == 0) for n, cell in enumerate(sheet.iloc[top:, 0])]]
+            rows += [column for column in sheet.iloc[top:, 1:].T.to_numpy().tolist() if column[0]]
             return cells_of(rows, np.arange(len(rows)) + 1)
-    return grid
+    return sheet
 
 
 def read_periods(path: str | Path, column: str, **options: Any) -> dict[str, float]:
@@ -129,8 +132,8 @@ def read_periods(path: str | Path, column: str, **options: Any) -> dict[str, flo
 
     Rows without a value are left out, with a warning. `options` are those of `Options`.
     """
-    grid, separator = read_cells(read_bytes(path), str(path), Options(**options).sheet)
-    table = table_in(_upright(grid, column), separator, str(path), Options(**options))
+    sheet, separator = read_cells(read_bytes(path), str(path), Options(**options).sheet)
+    table = table_in(_upright(sheet, column), separator, str(path), Options(**options))
     keys, used = _keys(table, column)
     position = value_column(table, column, used)
     values, counts = numbers(table, position) * _factor(table, position, column), np.array([len(row) for row in keys])

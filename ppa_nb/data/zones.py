@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['GERMAN_ZONE', 'OLD_GERMAN_ZONE', 'ZONES', 'GasCap', 'Zone', 'get_zone', 'find_zone', 'is_zone', 'other_zone']
 
-# %% ../../nbs/data/zones.ipynb #a6d14410
+# %% ../../nbs/data/zones.ipynb #64cf32bb
 import difflib
 import re
 from dataclasses import dataclass
 from datetime import date
 
 from ..core.errors import InputError
-from .parsing.encoding import fold, quoted
+from .parsing.text import fold, quoted
 
 # %% ../../nbs/data/zones.ipynb #18d3d98b
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CAPACITY_KEYS', 'SENSITIVITIES', 'Scenario']
 
-# %% ../../nbs/outlook/scenario.ipynb #0a3038a2
+# %% ../../nbs/outlook/scenario.ipynb #b42d4610
 import math
 import re
 from calendar import monthrange
@@ -59,7 +59,7 @@ def _period(key: Any) -> str:
         raise InputError(f"the key '{key}' is not a year or a month from 1990 to 2200. Write 2027 or 2027-01.")
     return f"{found[1]}-{int(found[2]):02}" if found[2] else found[1]
 
-# %% ../../nbs/outlook/scenario.ipynb #95fd28b3
+# %% ../../nbs/outlook/scenario.ipynb #63c7b33b
 def _by_month(table: dict[str, float], column: str, file: str) -> dict[str, float]:
     months: dict[str, dict[str, float]] = {}
     for key, value in table.items():
@@ -74,7 +74,7 @@ def _by_month(table: dict[str, float], column: str, file: str) -> dict[str, floa
 
 
 def _read_file(named: Mapping[str, Any], column: str, folder: Path) -> dict[str, float]:
-    from ppa_nb.data.parsing.encoding import Options
+    from ppa_nb.data.parsing.options import Options
     from ppa_nb.data.series import read_periods
 
     check_keys(named, ["file", *(option.name for option in fields(Options))])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['download']
 
-# %% ../../../nbs/data/download/update.ipynb #91d51e4f
+# %% ../../../nbs/data/download/update.ipynb #38ce4c08
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -20,9 +20,9 @@ from .daily import open_meteo, world_bank
 from .power import energy_charts, entsoe, is_whole_country
 from ..formats.column_names import capacity_name
 from ..formats.reading import Reading
-from ..market import KEYS, read_label, table_file
-from ..parsing.encoding import fold, quoted
+from ..parsing.text import fold, quoted
 from ..schema import CATEGORIES, FUELS, REST
+from ..store.folder import KEYS, read_label, table_file
 from ..store.merge import COLUMNS, Batch, Merged, merge
 from ..store.transaction import changing
 from ..store.validate import read_stored

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['PRODUCTION_TYPES', 'UNITS', 'is_lookalike', 'series_name', 'capacity_name', 'border_name', 'without_doubles']
 
-# %% ../../../nbs/data/formats/column_names.ipynb #56b89f34
+# %% ../../../nbs/data/formats/column_names.ipynb #4164110e
 import re
 
 import pandas as pd
 
 from ...core.errors import InputError
-from ..parsing.encoding import fold, quoted
-from ..parsing.numbers import split_unit
+from ..parsing.text import fold, quoted
 from ..schema import CAPACITY_UNITS, DAILY_UNITS, HOURLY_UNITS
+from ..units import split_unit
 from ..zones import Zone, find_zone, is_zone
 
 PRODUCTION_TYPES = {

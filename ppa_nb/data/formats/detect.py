@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_content', 'is_data', 'read_file']
 
-# %% ../../../nbs/data/formats/detect.ipynb #626b0b26
+# %% ../../../nbs/data/formats/detect.ipynb #67d5edd8
 import gzip
 import io
 import re
@@ -30,8 +30,9 @@ from .profiles import is_ninja, is_pvgis, read_ninja, read_ninja_json, read_pvgi
 from .reading import Reading, Request, tidy_pumping
 from .smard import is_smard, read_smard
 from ..parsing.cells import check_archive, read_cells
-from ..parsing.encoding import MAX_BYTES, as_utf8, check_size, encoding_of, quoted, read_bytes
+from ..parsing.encoding import MAX_BYTES, as_utf8, check_size, encoding_of, read_bytes
 from ..parsing.header import Table, table_in
+from ..parsing.text import quoted
 
 _TABLES = (
     (is_entsoe, read_entsoe),
@@ -44,7 +45,7 @@ _TABLES = (
 )
 _NOT_DATA = r"(?i)(readme|licen[cs]e|thumbs\.db|desktop\.ini).*|.*\.(md|pdf|png|jpe?g|docx?|pptx?|toml|py|ipynb)"
 
-# %% ../../../nbs/data/formats/detect.ipynb #ce731226
+# %% ../../../nbs/data/formats/detect.ipynb #6619cd2c
 def _table(table: Table, request: Request) -> Reading:
     return next((read for fits, read in _TABLES if fits(table)), read_plain)(table, request)
 
@@ -84,10 +85,10 @@ def _reader(content: bytes, source: str, request: Request) -> Callable[[], Readi
         return partial(read_xml, as_utf8(content, source), source, request)
     if re.match(r"\{|\[\s*[]{\[]", start):
         return partial(_json, content, source, request)
-    grid, separator = read_cells(content, source, request.options.sheet)
-    if is_omie(grid):
-        return partial(read_omie, grid, source, request)
-    return partial(_table, table_in(grid, separator, source, request.options), request)
+    sheet, separator = read_cells(content, source, request.options.sheet)
+    if is_omie(sheet):
+        return partial(read_omie, sheet, source, request)
+    return partial(_table, table_in(sheet, separator, source, request.options), request)
 
 
 def read_content(content: bytes, source: str, request: Request) -> Reading:

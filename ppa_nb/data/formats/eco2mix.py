@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_eco2mix', 'read_eco2mix']
 
-# %% ../../../nbs/data/formats/eco2mix.ipynb #cdc5740b
+# %% ../../../nbs/data/formats/eco2mix.ipynb #53dbd785
 import re
 from zoneinfo import ZoneInfo
 
@@ -15,8 +15,9 @@ from ...core.stored import Floats
 from .reading import Reading, Request, Rows, clock_of, of_country, of_zone, time_rows
 from ..parsing.dates import minutes_of_day
 from ..parsing.header import Table
-from ..parsing.numbers import numbers, split_unit, unit_factor
+from ..parsing.numbers import numbers
 from ..parsing.timestamps import NOWHERE, as_index
+from ..units import split_unit, unit_factor
 
 _PARIS = ZoneInfo("Europe/Paris")
 _AREA = r"p.{1,2}rim.{1,2}tre|(libelle.)?r.{1,2}gion$|(libelle.)?m.{1,2}tropole$"

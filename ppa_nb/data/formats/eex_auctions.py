@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = ['is_auction_report', 'read_auction_report']
 
-# %% ../../../nbs/data/formats/eex_auctions.ipynb #3ee301f1
+# %% ../../../nbs/data/formats/eex_auctions.ipynb #36f614e1
 import re
 
 import pandas as pd
 
 from .reading import Reading, Request, as_days
 from ..parsing.dates import read_stamps
-from ..parsing.encoding import fold
 from ..parsing.header import Table
 from ..parsing.numbers import check_currency, numbers
+from ..parsing.text import fold
 
 # %% ../../../nbs/data/formats/eex_auctions.ipynb #6290e5b5
 def is_auction_report(table: Table) -> bool:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_energy_charts']
 
-# %% ../../../nbs/data/formats/energy_charts.ipynb #f0a4cec3
+# %% ../../../nbs/data/formats/energy_charts.ipynb #264aa80a
 import re
 from typing import Any
 
@@ -15,13 +15,13 @@ from ...core.errors import InputError
 from .column_names import capacity_name, series_name
 from .json_arrays import floats, unix_rows
 from .reading import Reading, Request, by_year
-from ..parsing.encoding import fold, quoted
-from ..parsing.numbers import unit_factor
+from ..parsing.text import fold, quoted
+from ..units import unit_factor
 
 _DERIVED = r".*(share|residual|planned|consumption|capacity\)|gross)|battery storage|solar dc"
 _CAPACITIES = {"hydro": "run_of_river", "other, non-renewable": "other", "solar ac": "solar"}
 
-# %% ../../../nbs/data/formats/energy_charts.ipynb #d858ffae
+# %% ../../../nbs/data/formats/energy_charts.ipynb #96ca7257
 def _named(reading: Reading, entries: list[dict[str, Any]], more: dict[str, str]) -> dict[str, Any]:
     found = {}
     for entry in entries:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_POINTS', 'read_xml']
 
-# %% ../../../nbs/data/formats/entsoe_xml.ipynb #7d88bd4d
+# %% ../../../nbs/data/formats/entsoe_xml.ipynb #80acfbc4
 import re
 import string
 from collections import defaultdict
@@ -20,8 +20,9 @@ from ...core.errors import InputError
 from ...core.stored import Floats
 from .column_names import PRODUCTION_TYPES, border_name, capacity_name
 from .reading import Reading, Request, Rows, add_auctions, by_year
-from ..parsing.encoding import MAX_TEXT_BYTES, check_size, quoted
+from ..parsing.encoding import MAX_TEXT_BYTES, check_size
 from ..parsing.numbers import LARGEST, UNKNOWN, check_currency
+from ..parsing.text import quoted
 from ..zones import Zone, is_zone, other_zone
 
 MAX_POINTS = 20_000_000

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['parse_json', 'floats', 'unix_rows', 'as_table', 'columns_of']
 
-# %% ../../../nbs/data/formats/json_arrays.ipynb #bdb08de8
+# %% ../../../nbs/data/formats/json_arrays.ipynb #51c55acf
 import json
 from typing import Any
 
@@ -15,9 +15,10 @@ from ...core.errors import InputError
 from ...core.stored import Floats
 from .reading import Rows
 from ..parsing.cells import cells_of
-from ..parsing.encoding import MAX_TEXT_BYTES, Options, check_size, decode
+from ..parsing.encoding import MAX_TEXT_BYTES, check_size, decode
 from ..parsing.header import Table
 from ..parsing.numbers import LARGEST
+from ..parsing.options import Options
 
 # %% ../../../nbs/data/formats/json_arrays.ipynb #3e1fa5e6
 def parse_json(content: bytes, source: str) -> Any:

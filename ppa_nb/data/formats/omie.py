@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_omie', 'read_omie']
 
-# %% ../../../nbs/data/formats/omie.ipynb #e6caa5b6
+# %% ../../../nbs/data/formats/omie.ipynb #7797fee0
 import re
 from dataclasses import replace
 
@@ -16,16 +16,18 @@ from ...core.stored import Floats
 from .reading import Reading, Request, Rows, as_days, of_country
 from ..parsing.cells import cells_of
 from ..parsing.dates import read_stamps
-from ..parsing.encoding import fold, settle
 from ..parsing.header import Table
-from ..parsing.numbers import numbers, unit_factor
+from ..parsing.numbers import numbers
+from ..parsing.options import settle
+from ..parsing.text import fold
+from ..units import unit_factor
 
 _QUARTER_HOURS_SINCE = pd.Timestamp("2025-10-01")
 _Periods = tuple[pd.DatetimeIndex, Floats, Floats]
 
-# %% ../../../nbs/data/formats/omie.ipynb #17ba87fb
-def is_omie(grid: pd.DataFrame) -> bool:
-    top = [fold(cell) for cell in grid.iloc[:6, 0]]
+# %% ../../../nbs/data/formats/omie.ipynb #cd224566
+def is_omie(sheet: pd.DataFrame) -> bool:
+    top = [fold(cell) for cell in sheet.iloc[:6, 0]]
     return any(re.match(r"marginalp[di]bc|om(ie|el) - mercado", cell) for cell in top)
 
 
@@ -82,10 +84,10 @@ def _report(table: Table, portugal: bool) -> _Periods:
     return as_days(stamps.wall.to_numpy()[codes]), numbers(table, 1), factor * numbers(table, column, "comma")
 
 
-def read_omie(grid: pd.DataFrame, source: str, request: Request) -> Reading:
+def read_omie(sheet: pd.DataFrame, source: str, request: Request) -> Reading:
     """OMIE's day-ahead prices for Spain or Portugal."""
-    table = Table(source, [""] * grid.shape[1], grid, [], ";", request.options, grid[0].tail(1).tolist())
-    top, portugal = fold(" ".join(grid.iloc[:6, 0])), request.zone.code == "PT"
+    table = Table(source, [""] * sheet.shape[1], sheet, [], ";", request.options, sheet[0].tail(1).tolist())
+    top, portugal = fold(" ".join(sheet.iloc[:6, 0])), request.zone.code == "PT"
     if not portugal:
         of_country(source, "ES", request.zone)
     if "marginalpibc" in top:

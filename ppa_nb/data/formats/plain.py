@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['value_column', 'read_plain']
 
-# %% ../../../nbs/data/formats/plain.ipynb #d4d9e659
+# %% ../../../nbs/data/formats/plain.ipynb #3e0c091e
 import re
 from dataclasses import replace
 
@@ -16,11 +16,13 @@ from ...core.stored import Floats
 from .column_names import UNITS, capacity_name, is_lookalike, series_name
 from .reading import Reading, Request, Rows, by_year, keyed, of_zone
 from .time_columns import plain_rows, with_whole_dates
-from ..parsing.encoding import fold, quoted, settle
 from ..parsing.header import Table
-from ..parsing.numbers import check_currency, is_numeric, numbers, split_unit, unit_factor
+from ..parsing.numbers import check_currency, is_numeric, numbers
+from ..parsing.options import settle
+from ..parsing.text import fold, quoted
 from ..parsing.timestamps import ASK_TIMEZONE, NOWHERE
 from ..schema import DAILY_UNITS, FUELS
+from ..units import split_unit, unit_factor
 from ..zones import Zone, find_zone, is_zone, other_zone
 
 _QUOTES = "open|high|eroffn|ouv|apertura"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_pvgis', 'is_ninja', 'read_pvgis', 'read_ninja', 'read_pvgis_json', 'read_ninja_json']
 
-# %% ../../../nbs/data/formats/profiles.ipynb #71b66b26
+# %% ../../../nbs/data/formats/profiles.ipynb #e01cce99
 import re
 from datetime import UTC
 from typing import Any
@@ -13,9 +13,9 @@ from typing import Any
 from .json_arrays import as_table, columns_of
 from .plain import value_column
 from .reading import Reading, Request, time_rows
-from ..parsing.encoding import fold, quoted
 from ..parsing.header import Table
 from ..parsing.numbers import numbers
+from ..parsing.text import fold, quoted
 
 # %% ../../../nbs/data/formats/profiles.ipynb #15eb61d1
 def is_pvgis(table: Table) -> bool:

@@ -6,7 +6,7 @@
 __all__ = ['Request', 'Rows', 'Reading', 'stamps_of', 'clock_of', 'time_rows', 'of_zone', 'add_auctions', 'of_country',
            'tidy_pumping', 'keyed', 'as_days', 'by_year', 'daily_mean', 'add_parts']
 
-# %% ../../../nbs/data/formats/reading.ipynb #0ec8ae9e
+# %% ../../../nbs/data/formats/reading.ipynb #f6d9542a
 import re
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -17,17 +17,11 @@ import pandas as pd
 from ...core.errors import InputError
 from ...core.stored import Floats
 from ..parsing.dates import minutes_of_day, read_stamps
-from ..parsing.encoding import Options, quoted
 from ..parsing.header import Table
-from ppa_nb.data.parsing.timestamps import (
-    NOWHERE,
-    hourly_mean,
-    named_clock,
-    row_lengths,
-    stated_clock,
-    steps_of,
-    to_utc,
-)
+from ..parsing.options import Options
+from ..parsing.text import quoted
+from ..parsing.timestamps import NOWHERE, named_clock, stated_clock, steps_of, to_utc
+from ..resampling import hourly_mean, row_lengths
 from ..zones import Zone, is_zone, other_zone
 
 _PUMPED = ("pumped_generation", "pumped_consumption")
@@ -101,7 +95,7 @@ def _check_step(source: str, starts: np.ndarray) -> None:
     if len(steps) > 1 and steps.min() >= 23 * 60:
         raise InputError(f"{source}: has one row for each day or longer, not for each hour. Export hours or finer.")
 
-# %% ../../../nbs/data/formats/reading.ipynb #28726b8c
+# %% ../../../nbs/data/formats/reading.ipynb #76565a97
 def stamps_of(table: Table, column: int, time: int | None, usual: str | None) -> tuple[np.ndarray, pd.DataFrame]:
     """Like `read_stamps`, for a date in `column` whose time of day may be in column `time`."""
     codes, stamps = read_stamps(table, column, usual)
@@ -114,7 +108,7 @@ def stamps_of(table: Table, column: int, time: int | None, usual: str | None) ->
 
 def clock_of(table: Table, column: int, zone: Zone, usual: tzinfo | None) -> tzinfo | None:
     """The clock of a time column: what its header says, else what the user says, else the format's own."""
-    asked = named_clock(table.options.timezone, zone) if table.options.timezone else None
+    asked = named_clock(table.options.timezone, zone.timezone) if table.options.timezone else None
     return stated_clock(table.header[column]) or asked or usual
 
 

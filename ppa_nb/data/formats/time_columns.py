@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['time_column', 'with_whole_dates', 'plain_rows']
 
-# %% ../../../nbs/data/formats/time_columns.ipynb #168a3449
+# %% ../../../nbs/data/formats/time_columns.ipynb #92353362
 import re
 from dataclasses import replace
 from datetime import UTC, tzinfo
@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .reading import Rows, as_days, clock_of, stamps_of
-from ..parsing.encoding import fold, quoted
 from ..parsing.header import TIME_NAME, Table, is_value
 from ..parsing.numbers import numbers
+from ..parsing.text import fold, quoted
 from ..parsing.timestamps import ASK_TIMEZONE, NOWHERE, named_clock, stated_clock, steps_of, to_utc
 from ..zones import Zone
 
@@ -24,7 +24,7 @@ _END = r"(.*[ _])?(end|ending|to|bis|until|ende|fin)\b|end_|period$"
 _HOUR = r"(hour|hora|heure|stunde|he)(?![a-z])"
 _PARTS = ("(year|jahr|ano|annee)$", "(month|monat|mes|mois)$", "(day|tag|dia|jour)$")
 
-# %% ../../../nbs/data/formats/time_columns.ipynb #9b2f14cb
+# %% ../../../nbs/data/formats/time_columns.ipynb #e3431b23
 def time_column(table: Table) -> int:
     """The column of dates or times. Of several, the one in UTC, and an interval's start rather than its end."""
     first = [fold(cell) for cell in table.cells.iloc[0]]
@@ -66,10 +66,10 @@ def _clock(table: Table, column: int, stamps: pd.DataFrame, zone: Zone) -> tzinf
     told = [line for line in table.above if re.search("time|zeit|heure|hora", fold(line))]
     for other in table.find("time ?_?zone|tz$"):
         if len(names := table.values(other)) == 1:
-            return named_clock(names[0], zone)
+            return named_clock(names[0], zone.timezone)
     clock = clock_of(table, column, zone, stated_clock(" ".join(told)))
     if clock is None and re.search(r"(?<![a-z])local(?![a-z])", table.names[column]):
-        return named_clock("local", zone)
+        return named_clock("local", zone.timezone)
     if clock is None and table.names[column] == "time" and (stamps.offset.isna() & (stamps.label < 0)).all():
         if _skips_spring_hour(stamps, zone):
             raise table.error(f"'time' should be UTC, but skips the hour that local clocks skip. {ASK_TIMEZONE}")

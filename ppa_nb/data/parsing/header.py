@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TIME_NAME', 'Table', 'is_value', 'parse_table', 'table_in', 'read_table']
 
-# %% ../../../nbs/data/parsing/header.ipynb #13897b13
+# %% ../../../nbs/data/parsing/header.ipynb #c41065a5
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,9 @@ import pandas as pd
 
 from ...core.errors import InputError
 from .cells import read_cells, rows_of
-from .encoding import Options, fold, quoted, read_bytes
+from .encoding import read_bytes
+from .options import Options
+from .text import fold, quoted
 
 TIME_NAME = re.compile(
     r"(?!.*\bzone\b)((utc|local|start|delivery|trade|trading)[ _]?)?"
@@ -144,7 +146,7 @@ def _without_footer(cells: pd.DataFrame) -> pd.DataFrame:
         stop -= 1
     return cells.iloc[:stop]
 
-# %% ../../../nbs/data/parsing/header.ipynb #4ef48aad
+# %% ../../../nbs/data/parsing/header.ipynb #456162e2
 def _check_surplus(table: Table, width: int) -> None:
     """Cells beyond the header mean that a separator slipped into a value."""
     for column in table.cells.columns[width:]:
@@ -159,18 +161,18 @@ def parse_table(content: bytes, source: str, options: Options | None = None) -> 
     return table_in(*read_cells(content, source, options.sheet), source, options)
 
 
-def table_in(grid: pd.DataFrame, separator: str, source: str, options: Options) -> Table:
-    """The table in a grid of cells."""
-    rows = rows_of(grid.head(_HEAD))
+def table_in(sheet: pd.DataFrame, separator: str, source: str, options: Options) -> Table:
+    """The table in a sheet of cells."""
+    rows = rows_of(sheet.head(_HEAD))
     span = _header_rows([[fold(cell[:300]) for cell in row] for row in rows])
-    header = [" ".join(rows[n][column] for n in span).strip() for column in grid.columns]
+    header = [" ".join(rows[n][column] for n in span).strip() for column in sheet.columns]
     if len(span) == 3 and fold(rows[span[1]][0]) == "ticker":
         header = [rows[span[2]][0], *rows[span[0]][1:]]
     above = [(separator or " ").join(cell for cell in row if cell) for row in rows[: span.start]]
-    cells = grid.iloc[span.stop :]
+    cells = sheet.iloc[span.stop :]
     noise = cells[0].isin(cells[0].cat.categories[cells[0].cat.categories.str.match("# |#$|```")])
     for n in span:  # files joined end to end repeat their header
-        noise |= (cells[0] == rows[n][0]) & (cells[grid.columns[:2][-1]] == rows[n][:2][-1])
+        noise |= (cells[0] == rows[n][0]) & (cells[sheet.columns[:2][-1]] == rows[n][:2][-1])
     cells = cells[~noise] if noise.any() else cells
     data = _without_footer(cells)
     table = Table(source, header, data, above, separator, options, cells[0].iloc[len(data) :].tolist())

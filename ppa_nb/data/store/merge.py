@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['COLUMNS', 'Batch', 'Merged', 'merge']
 
-# %% ../../../nbs/data/store/merge.ipynb #788151cb
+# %% ../../../nbs/data/store/merge.ipynb #568a5073
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,8 +16,8 @@ import pandas as pd
 from ...core.errors import InputError, warn
 from ..formats.column_names import without_doubles
 from ..formats.reading import Reading, add_parts, daily_mean
-from ..market import KEYS, read_label, table_file, write_table
 from ..schema import CAPACITY_UNITS, DAILY_UNITS, HOURLY_UNITS
+from .folder import KEYS, read_label, table_file, write_table
 from .transaction import changing, current
 from .validate import read_stored
 from ..zones import Zone
@@ -26,7 +26,7 @@ _SCHEMA = {"hourly": HOURLY_UNITS, "daily": DAILY_UNITS, "capacity": CAPACITY_UN
 COLUMNS = ["table", "series", "first", "last", "new", "changed", "same"]
 _BORDERS = "borders.parquet"
 
-# %% ../../../nbs/data/store/merge.ipynb #ce549171
+# %% ../../../nbs/data/store/merge.ipynb #2f01171f
 def _key(key: object) -> str:
     if isinstance(key, pd.Timestamp):
         return f"{key:%Y-%m-%d %H:%M} UTC" if key.tzinfo else f"{key:%Y-%m-%d}"
@@ -91,7 +91,7 @@ class Batch:
                     warn(_disagreement(name, old[once], new[once], differs[once], between))
         return joined
 
-# %% ../../../nbs/data/store/merge.ipynb #cae2fb9a
+# %% ../../../nbs/data/store/merge.ipynb #e335b8c5
 @dataclass(frozen=True, eq=False, repr=False)
 class Merged:
     """What went into a folder. `series` has a row for each, with counts of its `new`, `changed` and `same` values."""

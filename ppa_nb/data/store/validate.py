@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_stored', 'in_schema']
 
-# %% ../../../nbs/data/store/validate.ipynb #50dbf233
+# %% ../../../nbs/data/store/validate.ipynb #28104735
 import difflib
 import re
 from datetime import UTC
@@ -18,11 +18,13 @@ from ...core.errors import InputError, warn
 from ..formats.reading import as_days
 from ..parsing.cells import read_parquet
 from ..parsing.dates import read_stamps
-from ..parsing.encoding import quoted, read_bytes
+from ..parsing.encoding import read_bytes
 from ..parsing.header import Table, parse_table
-from ..parsing.numbers import LARGEST, numbers, split_unit, unit_factor
+from ..parsing.numbers import LARGEST, numbers
+from ..parsing.text import quoted
 from ..parsing.timestamps import NOWHERE, as_index, stated_clock, to_utc
 from ..schema import CAPACITY_UNITS, DAILY_UNITS, HOURLY_UNITS
+from ..units import split_unit, unit_factor
 
 _SCHEMA = {"time": HOURLY_UNITS, "date": DAILY_UNITS, "year": CAPACITY_UNITS}
 

@@ -6,7 +6,7 @@
 __all__ = ['Steps', 'READING', 'CalendarDay', 'Shape', 'Section', 'Between', 'one_of', 'period_start', 'beside_case', 'steps',
            'HourlySeries', 'read_curve', 'curve', 'shaped']
 
-# %% ../../../nbs/valuation/case/fields.ipynb #5cfdc5ee
+# %% ../../../nbs/valuation/case/fields.ipynb #7be8fe3e
 import re
 from contextvars import ContextVar
 from dataclasses import dataclass, fields
@@ -22,7 +22,7 @@ from pydantic import ConfigDict, PlainValidator, model_validator
 from ...core.errors import InputError
 from ...core.keys import Keyed, check_keys, suggestion
 from ...data.calendar import as_day
-from ...data.parsing.encoding import Options
+from ...data.parsing.options import Options
 from ...data.series import read_periods, read_series
 from ...data.zones import Zone
 
