@@ -12,10 +12,11 @@ import pandas as pd
 from ppa_nb.core.errors import PpaError
 from ppa_nb.data.history import history, observed_inputs
 from ppa_nb.data.market import Market, load_market
-from ppa_nb.models.interface import FitOptions, nmae
+from ppa_nb.models.interface import FitOptions
 from ppa_nb.models.invopt.model import InvOpt, _learn
 from ppa_nb.models.invopt.training import training
 from ppa_nb.models.invopt.tuning import CrossValidation
+from ppa_nb.models.metrics import nmae
 from ppa_nb.workflows.backtest import SPLITS
 
 ZONES = ("ES", "DE", "FR")

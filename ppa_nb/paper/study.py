@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Period', 'check_parameters', 'as_list', 'as_period', 'as_split', 'run_name', 'Study', 'begin']
 
-# %% ../../nbs/paper/study.ipynb #c5618892
+# %% ../../nbs/paper/study.ipynb #8aa86a09
 import os
 import re
 import shutil
@@ -24,7 +24,8 @@ from ..core.files import replacing, write_text
 from ..core.keys import suggestion
 from ..data.calendar import as_day
 from ..data.market import Market, load_market
-from ..models.interface import PriceModel, Weights
+from ..models.interface import PriceModel
+from ..models.metrics import Weights
 from .cache.fits import BUDGET, Fits, check_budget
 from .published import CLONE
 from ..workflows.backtest import SPLITS, Split

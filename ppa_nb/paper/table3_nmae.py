@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['forecast', 'nmae_rows']
 
-# %% ../../nbs/paper/table3_nmae.ipynb #678226fe
+# %% ../../nbs/paper/table3_nmae.ipynb #a0127aca
 from collections.abc import Sequence
 from datetime import timedelta
 from functools import lru_cache
@@ -18,13 +18,14 @@ from ..core.errors import InputError
 from ..data.calendar import hours
 from ..data.history import history, observed_inputs
 from ..data.market import Market
-from ..models.interface import PriceModel, hour_weights, nmae
+from ..models.interface import PriceModel
+from ..models.metrics import hour_weights, nmae
 from .study import Study
 from ..workflows.backtest import Split
 
 _inputs = lru_cache(1)(observed_inputs)  # several models in a row forecast the same hours
 
-# %% ../../nbs/paper/table3_nmae.ipynb #fb5b553c
+# %% ../../nbs/paper/table3_nmae.ipynb #75041bbc
 def forecast(model: PriceModel, market: Market, split: Split, carbon_cap: float = np.inf) -> pd.Series:
     """The price of each test hour, to the cent."""
     first = max(split.test_from - timedelta(model.lead_days), market.first_day)
@@ -50,6 +51,6 @@ def nmae_rows(study: Study, market: Market, split: Split, method: str, weights: 
             forecasts["nmae_untuned"] = forecast(study.fit(market, period, method, kind, tune=False), market, split)
             forecasts["nmae_carbon_capped"] = forecast(model, market, split, cap)
         row = {"split": split.name, "method": method, "zone": market.zone.code, "weights": kind}
-        row |= {name: nmae(found.to_numpy(), price, weight) for name, found in forecasts.items()}
+        row |= {name: nmae(found.to_numpy(), price, weight, skipna=True) for name, found in forecasts.items()}
         rows.append(row | {"capture_error": np.nansum(forecasts["ours"] * weight) / np.nansum(price * weight) - 1})
     return pd.DataFrame(rows)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_YEARS_SHOWN', 'Row', 'case_settings', 'scenario_table', 'record', 'record_in_short']
 
-# %% ../../nbs/report/assumptions.ipynb #055cd628
+# %% ../../nbs/report/assumptions.ipynb #225b955a
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from ..models.interface import ModelCard
+from ..models.card import ModelCard
 from .sentences import number, percent, setting
 from ..valuation.result import ScenarioResult, Valuation
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RISK_PATHS', 'SEEDS', 'SOLVERS', 'check_options', 'value_case']
 
-# %% ../../nbs/valuation/engine.ipynb #0113763c
+# %% ../../nbs/valuation/engine.ipynb #b09bc24c
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,8 @@ import pandas as pd
 from ..core.errors import InputError, warn
 from ..core.parallel.pmap import pmap
 from ..core.stored import Floats
-from ..models.interface import ModelCard, PriceModel
+from ..models.card import ModelCard
+from ..models.interface import PriceModel
 from ..outlook.fitted_outlook import Outlook
 from ..outlook.risk_drivers import RiskDrivers
 from . import expectation

@@ -6,7 +6,7 @@
 __all__ = ['FIGURES', 'DEFAULT_SPREAD', 'DEFAULT_PERSISTENCE', 'FEWEST_YEARS', 'ModelError', 'fit_model_error', 'band_coverage',
            'distort']
 
-# %% ../../nbs/valuation/model_error.ipynb #10bcc030
+# %% ../../nbs/valuation/model_error.ipynb #cb47ed1c
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.stored import Floats
-from ..models.interface import HindcastFigure
+from ..models.card import HindcastFigure
 from .case.timeline import Timeline
 
 FIGURES = ("base", "solar", "wind")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ScenarioResult', 'Valuation']
 
-# %% ../../nbs/valuation/result.ipynb #7c1c1615
+# %% ../../nbs/valuation/result.ipynb #c3e34e11
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from html import escape
@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.keys import suggestion
-from ..models.interface import ModelCard
+from ..models.card import ModelCard
 from .case.case import Case
 from .metrics import Settled, json_ready
 from .risk_measures import RiskMeasures

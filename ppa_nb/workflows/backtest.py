@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SPLITS', 'Split', 'scaled_last_year', 'Backtest', 'score', 'produces', 'backtest']
 
-# %% ../../nbs/workflows/backtest.ipynb #0f8f10b2
+# %% ../../nbs/workflows/backtest.ipynb #ee74936a
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -21,7 +21,8 @@ from ..core.stored import Floats
 from ..data.calendar import Day, as_day, calendar
 from ..data.history import History, history, observed_inputs
 from ..data.market import Market
-from ..models.interface import WEIGHTED_BY, FitOptions, PriceModel, Weights, hour_weights, nmae
+from ..models.interface import FitOptions, PriceModel
+from ..models.metrics import WEIGHTED_BY, Weights, hour_weights, nmae
 from ..models.registry import model_class
 from ..models.structural.drivers import gas_plant_cost
 from .fit import fit_prices
@@ -109,7 +110,7 @@ class Backtest:
     def _repr_html_(self) -> str:
         return self.table.round(3).to_html(index=False)
 
-# %% ../../nbs/workflows/backtest.ipynb #e4de7236
+# %% ../../nbs/workflows/backtest.ipynb #f8798891
 def score(model: PriceModel, market: Market, split: Split, weights: Weights) -> tuple[dict[str, Any], pd.DataFrame]:
     """One cell's row of the table, and its realised and forecast hours."""
     train = history(market, split.train_from, split.train_until)
@@ -125,9 +126,9 @@ def score(model: PriceModel, market: Market, split: Split, weights: Weights) -> 
         "train": f"{split.train_from} to {split.train_until}",
         "test": f"{split.test_from} to {split.test_until}",
         "weights": weights,
-        "nmae": nmae(forecast, price, weight),
+        "nmae": nmae(forecast, price, weight, skipna=True),
         "capture_error": float((forecast * weight)[known].sum() / (price * weight)[known].sum() - 1),
-        "baseline_nmae": nmae(scaled_last_year(train, inputs), price, weight),
+        "baseline_nmae": nmae(scaled_last_year(train, inputs), price, weight, skipna=True),
     }
     return row, pd.DataFrame({"realised": price, weights: forecast}, index=inputs.index)
 

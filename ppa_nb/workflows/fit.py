@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEWEST_HOURS', 'fit_prices', 'fit_history', 'fit']
 
-# %% ../../nbs/workflows/fit.ipynb #757521ae
+# %% ../../nbs/workflows/fit.ipynb #433fa7d1
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,8 @@ from ..data.calendar import Day
 from ..data.checks.summary import check
 from ..data.history import History, history
 from ..data.market import Market
-from ..models.interface import FitOptions, ModelCard, PriceModel
+from ..models.card import ModelCard
+from ..models.interface import FitOptions, PriceModel
 from ..models.registry import model_class
 from ..outlook.fitted_outlook import Outlook
 from .model_file import Model

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Schedule', 'SCHEDULE', 'UNSCORED_YEARS', 'year_assumptions', 'Hindcast', 'hindcast']
 
-# %% ../../nbs/workflows/hindcast.ipynb #d4c6d94e
+# %% ../../nbs/workflows/hindcast.ipynb #f977031b
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,9 @@ from ..data.calendar import local
 from ..data.history import History, history
 from ..data.market import Market
 from ..data.schema import CAPACITY_UNITS, FUELS
-from ..models.interface import WEIGHTED_BY, FitOptions, HindcastFigure, Weights
+from ..models.card import HindcastFigure
+from ..models.interface import FitOptions
+from ..models.metrics import WEIGHTED_BY, Weights
 from ..models.registry import model_class
 from ..valuation.case.case import load_case
 from ..valuation.engine import value_case

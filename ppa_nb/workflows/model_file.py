@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT', 'FORMAT_VERSION', 'forecast_hours', 'Model', 'load_model']
 
-# %% ../../nbs/workflows/model_file.ipynb #cd6ad788
+# %% ../../nbs/workflows/model_file.ipynb #839a6f5e
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
@@ -24,7 +24,8 @@ from ..data.calendar import Day, as_day
 from ..data.history import observed_inputs
 from ..data.market import Market
 from ..data.zones import ZONES
-from ..models.interface import HindcastFigure, ModelCard, PriceModel
+from ..models.card import HindcastFigure, ModelCard
+from ..models.interface import PriceModel
 from ..models.registry import model_class
 from ..outlook.fitted_outlook import Outlook
 

@@ -12,7 +12,8 @@ from ppa_nb.data.history import history
 from ppa_nb.data.market import save_market
 from ppa_nb.data.simulated import simulated_market
 from ppa_nb.data.zones import get_zone
-from ppa_nb.models.interface import HindcastFigure, ModelCard, PriceModel, Simulation
+from ppa_nb.models.card import HindcastFigure, ModelCard
+from ppa_nb.models.interface import PriceModel, Simulation
 from ppa_nb.outlook.fitted_outlook import Outlook
 from ppa_nb.report import terminal
 from ppa_nb.report.html import page

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ppa_nb
-from ppa_nb.models.interface import nmae
+from ppa_nb.models.metrics import nmae
 
 pytestmark = pytest.mark.filterwarnings("ignore::ppa_nb.PpaWarning")
 
@@ -18,7 +18,7 @@ def foreseen(simulated):
 
 def test_nmae_by_hand():
     forecast, price, weights = np.array([12.0, 26, 5]), np.array([10.0, 30, np.nan]), np.array([3.0, 1, 9])
-    assert nmae(forecast, price, weights) == pytest.approx((3 * 2 + 4) / 4 / 20)
+    assert nmae(forecast, price, weights, skipna=True) == pytest.approx((3 * 2 + 4) / 4 / 20)
 
 
 def test_a_backtest_scores_the_last_year_by_default(simulated):

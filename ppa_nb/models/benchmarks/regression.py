@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LASSO_GRID', 'LASSO_DEFAULT', 'XGBOOST_GRID', 'XGBOOST_DEFAULT', 'Regression', 'Lasso', 'XGBoost']
 
-# %% ../../../nbs/models/benchmarks/regression.ipynb #0f81e192
+# %% ../../../nbs/models/benchmarks/regression.ipynb #9048d81d
 import warnings
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from ...core.stored import Floats
 from ...data.history import History
 from ...data.zones import get_zone
 from .trees import Tree, predict_trees, read_trees
-from ..cross_validation import Settings, Tuning, grid_search, outside, weighted_mse
+from ..cross_validation import Settings, Tuning, grid_search, outside
 from ppa_nb.models.features import (
     NAMES,
     Bools,
@@ -32,7 +32,8 @@ from ppa_nb.models.features import (
     features,
     ranges,
 )
-from ..interface import FitOptions, PriceModel, Simulation, hour_weights
+from ..interface import FitOptions, PriceModel, Simulation
+from ..metrics import hour_weights, weighted_mse
 
 # %% ../../../nbs/models/benchmarks/regression.ipynb #fe433156
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ThermalRecord', 'Training', 'training']
 
-# %% ../../../nbs/models/invopt/training.ipynb #bad7f489
+# %% ../../../nbs/models/invopt/training.ipynb #21c9a110
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from ...data.history import History
 from ...data.schema import THERMAL
 from ...dispatch.problem import Problem
 from ..features import Bools, Features, features
-from ..interface import FitOptions, hour_weights
+from ..interface import FitOptions
 from ppa_nb.models.invopt.forward import (
     SCARCITY_PRICE,
     PumpedStorage,
@@ -27,6 +27,7 @@ from ppa_nb.models.invopt.forward import (
     thermal_segment,
 )
 from .kkt import OUTPUT_TOLERANCE, InverseProblem, inverse_problem, ramp_limits
+from ..metrics import hour_weights
 
 # %% ../../../nbs/models/invopt/training.ipynb #1d466fe8
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@
 __all__ = ['COSTS', 'DEFAULT_PENALTIES', 'LOG_PENALTY_RANGE', 'STEPS_A_DECADE', 'DEFAULT_BUDGET', 'FOLD_TOLERANCE', 'Triple',
            'Candidate', 'Fits', 'score_fold', 'CrossValidation', 'penalties', 'tune_penalties']
 
-# %% ../../../nbs/models/invopt/tuning.ipynb #27698a02
+# %% ../../../nbs/models/invopt/tuning.ipynb #682b22d9
 from collections.abc import Iterable
 from itertools import product
 
@@ -17,10 +17,11 @@ from ...core.parallel.pmap import pmap
 from ...core.progress import progress
 from ...core.stored import Floats
 from ...dispatch.solve import solve
-from ..cross_validation import Settings, Tuning, best_of, budget, contiguous_folds, outside, weighted_mse
+from ..cross_validation import Settings, Tuning, best_of, budget, contiguous_folds, outside
 from ..interface import FitOptions
 from .solver import fast_fit
 from .training import Training
+from ..metrics import weighted_mse
 
 COSTS = ("c1", "c2", "k")
 DEFAULT_PENALTIES = (0.01, 0.01, 0.01)

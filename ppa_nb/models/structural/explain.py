@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Explanation', 'explain', 'SupplyCurve', 'supply_curve']
 
-# %% ../../../nbs/models/structural/explain.ipynb #b0d86e74
+# %% ../../../nbs/models/structural/explain.ipynb #4c9d8fdb
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,8 @@ import pandas as pd
 
 from ...core.errors import InputError
 from ...core.plotting import new_figure
-from ..interface import ModelCard, PriceModel
+from ..card import ModelCard
+from ..interface import PriceModel
 from .blocks import offered
 from .drivers import at_hours
 from .model import Structural

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GRID', 'Forecaster', 'tune']
 
-# %% ../../../nbs/models/structural/forecaster.ipynb #2442ea71
+# %% ../../../nbs/models/structural/forecaster.ipynb #009151c7
 from functools import partial
 from typing import Self
 
@@ -17,8 +17,9 @@ from ...data.history import History
 from ...data.zones import Zone
 from ...dispatch.problem import Problem
 from ...dispatch.solve import solve
-from ..cross_validation import Settings, Tuning, grid_search, outside, weighted_mse
-from ..interface import FitOptions, hour_weights
+from ..cross_validation import Settings, Tuning, grid_search, outside
+from ..interface import FitOptions
+from ..metrics import hour_weights, weighted_mse
 from .blocks import CAP_PRICE, FLOOR_PRICE
 from .calibration import calibrate
 from .parameters import Parameters

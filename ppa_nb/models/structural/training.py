@@ -6,7 +6,7 @@
 __all__ = ['SAMPLED_HOURS', 'CURTAILING_PRICE', 'INGREDIENTS', 'Recipe', 'check_ingredients', 'bridged', 'uncurtailed',
            'as_scenario', 'as_observed', 'bidding_fossils', 'Sample', 'thermal_outputs']
 
-# %% ../../../nbs/models/structural/training.ipynb #423f5820
+# %% ../../../nbs/models/structural/training.ipynb #14a1da90
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ from ...core.stored import Floats, Stored
 from ...data.calendar import local
 from ...data.history import History
 from ...data.schema import FUTURE_INPUTS, OBSERVED_INPUTS
-from ..interface import Weights, hour_weights
+from ..metrics import Weights, hour_weights
 from .calibration import Balance, Evidence, sample_hours
 from .drivers import RENEWABLES, Drivers, at_hours
 from .supply_stack import FOSSILS

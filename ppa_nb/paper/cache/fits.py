@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PAPER_METHODS', 'BUDGET', 'check_budget', 'method_code', 'Fit', 'Fits']
 
-# %% ../../../nbs/paper/cache/fits.ipynb #6db14636
+# %% ../../../nbs/paper/cache/fits.ipynb #a53cab4b
 import json
 import time
 from dataclasses import dataclass
@@ -19,7 +19,8 @@ from ...core.errors import InputError
 from ...core.files import write_text
 from ...data.history import history
 from ...data.market import Market
-from ...models.interface import FitOptions, PriceModel, Weights
+from ...models.interface import FitOptions, PriceModel
+from ...models.metrics import Weights
 from ...models.registry import METHODS, model_class
 from .fingerprints import Name, code_digest, digest, market_digest, table_digest
 from ...workflows.fit import fit_prices

@@ -18,13 +18,14 @@ from ppa_nb.data.simulated import SLOPES, true_costs
 from ppa_nb.models.benchmarks.regression import Lasso, XGBoost
 from ppa_nb.models.cross_validation import best_of, contiguous_folds, outside
 from ppa_nb.models.features import as_coefficients, features
-from ppa_nb.models.interface import FitOptions, hour_weights, nmae
+from ppa_nb.models.interface import FitOptions
 from ppa_nb.models.invopt import tuning as invopt_tuning
 from ppa_nb.models.invopt.forward import SCARCITY_PRICE
 from ppa_nb.models.invopt.kkt import START
 from ppa_nb.models.invopt.model import InvOpt
 from ppa_nb.models.invopt.training import training
 from ppa_nb.models.invopt.tuning import CrossValidation, tune_penalties
+from ppa_nb.models.metrics import hour_weights, nmae
 
 KINDS = (InvOpt, Lasso, XGBoost)
 

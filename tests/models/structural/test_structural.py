@@ -10,7 +10,8 @@ import pytest
 import ppa_nb
 from ppa_nb.data.history import history
 from ppa_nb.data.schema import THERMAL
-from ppa_nb.models.interface import FitOptions, nmae
+from ppa_nb.models.interface import FitOptions
+from ppa_nb.models.metrics import nmae
 from ppa_nb.models.structural.autodiff import jacobian
 from ppa_nb.models.structural.blocks import offered
 from ppa_nb.models.structural.drivers import at_hours
