@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_series', 'read_periods']
 
-# %% ../../nbs/data/series.ipynb #93be63d9
+# %% ../../nbs/data/series.ipynb #7fe5e657
 import re
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,9 @@ import pandas as pd
 from ..core.errors import InputError, warn
 from .formats.column_names import series_name
 from .formats.detect import read_file
-from .formats.plain import value_column
+from .formats.plain.reader import value_column
+from .formats.plain.time_columns import time_column
 from .formats.reading import Request, add_parts, as_days, keyed
-from .formats.time_columns import time_column
 from .parsing.cells import MAX_COLUMNS, cells_of, read_cells
 from .parsing.dates import MONTHS, read_stamps
 from .parsing.encoding import read_bytes

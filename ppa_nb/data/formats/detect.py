@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_content', 'is_data', 'read_file']
 
-# %% ../../../nbs/data/formats/detect.ipynb #67d5edd8
+# %% ../../../nbs/data/formats/detect.ipynb #5aa9da69
 import gzip
 import io
 import re
@@ -25,7 +25,7 @@ from .entsoe_xml import read_xml
 from .json_arrays import as_table, columns_of, parse_json
 from .omie import is_omie, read_omie
 from .open_meteo import is_open_meteo, read_open_meteo, read_open_meteo_table
-from .plain import read_plain
+from .plain.reader import read_plain
 from .profiles import is_ninja, is_pvgis, read_ninja, read_ninja_json, read_pvgis, read_pvgis_json
 from .reading import Reading, Request, tidy_pumping
 from .smard import is_smard, read_smard

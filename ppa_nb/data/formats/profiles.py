@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['is_pvgis', 'is_ninja', 'read_pvgis', 'read_ninja', 'read_pvgis_json', 'read_ninja_json']
 
-# %% ../../../nbs/data/formats/profiles.ipynb #e01cce99
+# %% ../../../nbs/data/formats/profiles.ipynb #da71232d
 import re
 from datetime import UTC
 from typing import Any
 
 from .json_arrays import as_table, columns_of
-from .plain import value_column
+from .plain.reader import value_column
 from .reading import Reading, Request, time_rows
 from ..parsing.header import Table
 from ..parsing.numbers import numbers
