@@ -101,7 +101,7 @@ def _reported(hourly: pd.DataFrame, year: np.ndarray) -> pd.DataFrame:
     late = not_started.sum() > 24 * LONGEST_FORECAST_GAP_DAYS
     return (share.loc[year] >= 0.5).set_axis(hourly.index) & (known.cummax() | ~late)
 
-# %% ../../nbs/data/history.ipynb #31496e86
+# %% ../../nbs/data/history.ipynb #4c6d331b
 def _daily(market: Market, clock: pd.DatetimeIndex) -> tuple[pd.DataFrame, np.ndarray]:
     """Quotes and temperature for each hour, and the hours in which one was filled rather than carried."""
     days = pd.date_range(clock[0].normalize() - timedelta(QUOTE_LIFE_DAYS), clock[-1].normalize())
@@ -114,7 +114,7 @@ def _daily(market: Market, clock: pd.DatetimeIndex) -> tuple[pd.DataFrame, np.nd
     return table.loc[clock.normalize()], filled.loc[clock.normalize()].to_numpy()
 
 
-def _unlisted(market: Market, reported: pd.DataFrame) -> dict[str, float]:
+def _peaks_without_capacity(market: Market, reported: pd.DataFrame) -> dict[str, float]:
     """The peak output of each technology that runs but has no capacity listed."""
     peaks = {}
     for name in CAPACITY_UNITS:
@@ -168,7 +168,7 @@ def _notes(
             notes.append(f"{name} is not reported in {', '.join(map(str, years))} and is left out of the sums there.")
     return notes
 
-# %% ../../nbs/data/history.ipynb #e82e37f9
+# %% ../../nbs/data/history.ipynb #2f067171
 def _range(market: Market, first: Day | None, last: Day | None) -> pd.DatetimeIndex:
     first, last = as_day(first or market.first_day), as_day(last or market.last_day)
     if not (market.first_day <= first <= market.last_day and market.first_day <= last <= market.last_day):
@@ -202,7 +202,7 @@ def _assemble(market: Market, index: pd.DatetimeIndex) -> History:
     patched = (frame[series].notna() & stored[series].isna() & reported.assign(load=True)[series]).any(axis=1)
     frame[list(CATEGORIES)] = frame[list(CATEGORIES)].where(reported, 0.0)
     daily, daily_filled = _daily(market, clock)
-    unlisted = _unlisted(market, reported)
+    unlisted = _peaks_without_capacity(market, reported)
     derived = pd.DataFrame(_sums(frame, reported) | _capacities(market, clock, unlisted), index=everything)
     frame = pd.concat([frame, daily.set_axis(everything), derived], axis=1).loc[index[0] :]
     filled, reported = (patched | daily_filled).loc[index[0] :], reported.loc[index[0] :]

@@ -5,75 +5,74 @@
 # %% auto #0
 __all__ = ['missing', 'gaps', 'above_capacity', 'stuck', 'spikes', 'breaks']
 
-# %% ../../../nbs/data/checks/anomalies.ipynb #d10b822b
+# %% ../../../nbs/data/checks/anomalies.ipynb #5a2361ac
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from .findings import DayTables, Finding, listed, rolling, spans
+from .findings import DayTables, Finding, in_words, rolling, spans
 from ..history import QUOTE_LIFE_DAYS, SHORT_GAP_DAYS
 from ..schema import FUELS, REST
 
-_LIVELY = ("price", "load", "solar", "wind_onshore", "wind_offshore", "net_import")
+_ALWAYS_VARYING = ("price", "load", "solar", "wind_onshore", "wind_offshore", "net_import")
 
-# %% ../../../nbs/data/checks/anomalies.ipynb #900fd665
+# %% ../../../nbs/data/checks/anomalies.ipynb #62862074
 def missing(days: DayTables) -> list[str]:
     """What `fit` needs and the market lacks."""
     daily = days.market.daily
-    absent = [name for name in ("price", "load") if name not in days.grids] + ["generation"] * (not days.sources)
+    absent = [name for name in ("price", "load") if name not in days.tables] + ["generation"] * (not days.sources)
     absent += [name for name in (*FUELS, "temperature") if name not in daily or daily[name].isna().all()]
     unlisted = [name for name in days.sources if name not in REST and np.isnan(days.capacity(name)).all()]
     if days.market.capacity.empty:
         return [*absent, "capacity"]
-    return absent + [f"capacity of {name}" for name in unlisted if (days.grids[name] > 0).any()]
+    return absent + [f"capacity of {name}" for name in unlisted if (days.tables[name] > 0).any()]
 
 
 def gaps(days: DayTables, hourly: pd.DataFrame) -> Iterator[Finding]:
     """Unknown hours in `hourly`, which has a row for every hour, and days without a quote or temperature."""
     if absent := missing(days):
-        yield Finding("missing", "market", f"The market has no {listed(absent, 20)}. A fit needs that: import it.")
+        yield Finding("missing", "market", f"The market has no {in_words(absent, 20)}. A fit needs that: import it.")
     groups: dict[bytes, list[str]] = {}
-    for name in days.grids:
+    for name in days.tables:
         groups.setdefault(hourly[name].isna().to_numpy().tobytes(), []).append(name)
     for names in groups.values():
         if found := spans(unknown := hourly[names[0]].isna().to_numpy()):
             first, last = max(found, key=lambda span: span[1] - span[0])
             start = hourly.index[first].tz_convert(days.market.zone.timezone)
             message = (
-                f"{listed(names)}: {unknown.sum():,} of {len(unknown):,} hours are unknown. "
+                f"{in_words(names)}: {unknown.sum():,} of {len(unknown):,} hours are unknown. "
                 f"The longest gap is {last - first + 1:,} h from {start:%Y-%m-%d}."
             )
             yield Finding("gap", ", ".join(names), message)
     for name in days.market.daily.columns.intersection([*FUELS, "temperature"]).difference(absent):
         life = SHORT_GAP_DAYS if name == "temperature" else QUOTE_LIFE_DAYS
-        age = days.market.daily[name].dropna().reindex(days.dates, method="ffill", tolerance=pd.Timedelta(days=life))
-        if found := spans(age.isna().to_numpy(), 4):
-            yield Finding("gap", name, f"{name} is unknown {days.when(found)}. A fit leaves those days out.")
+        if found := spans(~days.has_daily(name, life), 4):
+            yield Finding("gap", name, f"{name} is unknown {days.period(found)}. A fit leaves those days out.")
 
 
 def above_capacity(days: DayTables) -> Iterator[Finding]:
     for name in days.sources:
         installed = days.capacity(name)[:, None]
-        if (over := days.grids[name] > 1.05 * installed + 10).any():
-            years = listed([str(year) for year in days.dates.year[over.any(axis=1)].unique()])
-            most = (days.grids[name] - installed)[over].max()
+        if (over := days.tables[name] > 1.05 * installed + 10).any():
+            years = in_words([str(year) for year in days.dates.year[over.any(axis=1)].unique()])
+            most = (days.tables[name] - installed)[over].max()
             message = (
                 f"{name} is above its listed capacity in {over.sum():,} hours of {years}, by up to {most:,.0f} MW."
             )
             yield Finding("capacity", name, message)
-        if (below := days.grids[name] < -0.02 * np.nanmax(days.grids[name]) - 10).any():
+        if (below := days.tables[name] < -0.02 * np.nanmax(days.tables[name]) - 10).any():
             yield Finding("negative", name, f"{name} is negative in {below.sum():,} hours. Check its sign.")
 
 
 def stuck(days: DayTables, hourly: pd.DataFrame) -> Iterator[Finding]:
     """A value other than zero that repeats: for half a day where hours always differ, and elsewhere for three days."""
     clock = pd.DatetimeIndex(hourly.index).tz_convert(days.market.zone.timezone)
-    for name in [name for name in days.grids if name != "nuclear_available"]:
+    for name in [name for name in days.tables if name != "nuclear_available"]:
         values = hourly[name].to_numpy()
         small = 0 if name == "price" else 0.01 * np.nanmean(np.abs(hourly.get("load", values)))
         same = (values[1:] == values[:-1]) & (np.abs(values[1:]) > small)
-        if found := spans(same, {"price": 23}.get(name, 11 if name in _LIVELY else 71)):
+        if found := spans(same, {"price": 23}.get(name, 11 if name in _ALWAYS_VARYING else 71)):
             first, last = max(found, key=lambda span: span[1] - span[0])
             message = f"{name} is stuck at {values[first]:,g} for {last - first + 2:,} h from {clock[first]:%Y-%m-%d}"
             yield Finding("stuck", name, message + (f", and {len(found) - 1} more times." if found[1:] else "."))
@@ -81,8 +80,8 @@ def stuck(days: DayTables, hourly: pd.DataFrame) -> Iterator[Finding]:
 
 def spikes(days: DayTables) -> Iterator[Finding]:
     """An hour or two far from those around them, by the series' own range and steps."""
-    for name, grid in days.grids.items():
-        values = grid.ravel()
+    for name, table in days.tables.items():
+        values = table.ravel()
         low, high = np.nanquantile(values, [0.01, 0.99])
         limit = max(0.6 * (high - low), 6 * np.nanquantile(np.abs(np.diff(values)), 0.99), 300)
         away = np.abs(values - rolling(values, 5))
@@ -99,7 +98,7 @@ def breaks(days: DayTables) -> Iterator[Finding]:
     """A category that starts, stops, or moves overnight to a level that it did not have in the two months before."""
     size = np.nanmean(days.generation)
     for name in days.sources:
-        level = pd.Series(np.nanmean(days.grids[name], axis=1))
+        level = pd.Series(np.nanmean(days.tables[name], axis=1))
         window = level.rolling(60, min_periods=20)
         low, middle, high = (window.quantile(share) for share in (0.05, 0.5, 0.95))
         before, after = middle.shift(1), middle.shift(-59)
@@ -110,7 +109,7 @@ def breaks(days: DayTables) -> Iterator[Finding]:
             day = sudden.loc[first:last].idxmax()
             events.append(f"moves from {before[day]:,.0f} to {after[day]:,.0f} MW on {days.dates[day]:%Y-%m-%d}")
         absent = level.isna().to_numpy() & ~np.isnan(days.generation).all(axis=1)
-        events += [f"is not reported {days.when(found)}"] if (found := spans(absent, 60, 3)) else []
+        events += [f"is not reported {days.period(found)}"] if (found := spans(absent, 60, 3)) else []
         if events:
-            message = f"{name} breaks: it {listed(events)}. Plants may have opened, closed or been reclassified."
+            message = f"{name} breaks: it {in_words(events)}. Plants may have opened, closed or been reclassified."
             yield Finding("break", name, message)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Check', 'check']
 
-# %% ../../../nbs/data/checks/summary.ipynb #7098f5f6
+# %% ../../../nbs/data/checks/summary.ipynb #3de55b98
 import warnings
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -26,9 +26,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A colour and an edge, which keeps one day visible among ten years.
-_LOOKS = {"Known": ("#a9c8e4", 0), "Unknown": ("#4d4d4d", 0.7), "Some hours unknown": ("#e8710a", 0.7)}
+_STYLES = {"Known": ("#a9c8e4", 0), "Unknown": ("#4d4d4d", 0.7), "Some hours unknown": ("#e8710a", 0.7)}
 
-# %% ../../../nbs/data/checks/summary.ipynb #f5f07167
+# %% ../../../nbs/data/checks/summary.ipynb #e093f995
 @dataclass(frozen=True, eq=False, repr=False)
 class Check:
     """What `check` found. `known` is the known share of each local day, by series."""
@@ -73,7 +73,7 @@ class Check:
         axes, rows = figure.subplots(), self.known.shape[1]
         days = date2num(self.known.index)
         for row, (_, share) in enumerate(self.known.items()):
-            for (colour, edge), where in zip(_LOOKS.values(), (share == 1, share == 0, share % 1 > 0), strict=True):
+            for (colour, edge), where in zip(_STYLES.values(), (share == 1, share == 0, share % 1 > 0), strict=True):
                 bars = [(days[first], last - first + 1) for first, last in spans(where.to_numpy())]
                 axes.broken_barh(bars, (row - 0.4, 0.8), color=colour, linewidth=edge)
         axes.set(xlim=(days[0], days[-1] + 1), ylim=(rows - 0.5, -0.5))
@@ -81,7 +81,7 @@ class Check:
         axes.xaxis_date()
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
         axes.set_title(repr(self.market), loc="left")
-        keys = [Patch(color=colour, label=label) for label, (colour, _) in _LOOKS.items()]
+        keys = [Patch(color=colour, label=label) for label, (colour, _) in _STYLES.items()]
         figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
         return figure
 
@@ -89,12 +89,12 @@ class Check:
         lines = [f"{self.market!r}. Faults: {len(self.faults)}. Warnings: {len(self.warnings)}."]
         return "\n".join(lines + [f"Fault: {m}" for m in self.faults] + [f"Warning: {m}" for m in self.warnings])
 
-# %% ../../../nbs/data/checks/summary.ipynb #8090232a
-def _known(market: Market, hourly: pd.DataFrame) -> pd.DataFrame:
+# %% ../../../nbs/data/checks/summary.ipynb #606071fa
+def _known(days: DayTables, hourly: pd.DataFrame) -> pd.DataFrame:
+    market = days.market
     known = hourly.notna().groupby(local(market.zone, hourly.index).normalize()).mean()
-    for name, values in market.daily.items():
-        life = pd.Timedelta(days=0 if name == "temperature" else QUOTE_LIFE_DAYS)
-        known[name] = values.dropna().reindex(known.index, method="ffill", tolerance=life).notna().astype(float)
+    for name in market.daily:
+        known[name] = days.has_daily(name, 0 if name == "temperature" else QUOTE_LIFE_DAYS).astype(float)
     known["capacity"] = known.index.year.isin(market.capacity.dropna(how="all").index).astype(float)
     return known
 
@@ -106,4 +106,4 @@ def check(market: Market) -> Check:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # unknown days give NaN, and no finding
         findings = [*wrong_units(days), *swaps(days), *shifts(days), *gaps(days, inner)]
         findings += [*above_capacity(days), *stuck(days, inner), *spikes(days), *breaks(days)]
-    return Check(market, _known(market, hourly), tuple(findings))
+    return Check(market, _known(days, hourly), tuple(findings))

@@ -5,23 +5,23 @@
 # %% auto #0
 __all__ = ['swaps']
 
-# %% ../../../nbs/data/checks/swapped_dates.ipynb #aa2381e3
+# %% ../../../nbs/data/checks/swapped_dates.ipynb #a354c0c2
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
-from .findings import DayTables, Finding, listed
+from .findings import DayTables, Finding, in_words
 
-# %% ../../../nbs/data/checks/swapped_dates.ipynb #41251604
-class _Joins:
+# %% ../../../nbs/data/checks/swapped_dates.ipynb #f78b4473
+class _DayBoundaries:
     """Where each day of some series begins and ends, carried on to midnight."""
 
-    def __init__(self, grids: list[Floats]) -> None:
-        ends = [(1.5 * g[:, 0] - 0.5 * g[:, 1], 1.5 * g[:, -1] - 0.5 * g[:, -2]) for g in grids]
+    def __init__(self, tables: list[Floats]) -> None:
+        ends = [(1.5 * g[:, 0] - 0.5 * g[:, 1], 1.5 * g[:, -1] - 0.5 * g[:, -2]) for g in tables]
         self.begin, self.end = (
-            np.vstack([np.array(side).T, np.full(len(grids), np.nan)]) for side in zip(*ends, strict=True)
+            np.vstack([np.array(side).T, np.full(len(tables), np.nan)]) for side in zip(*ends, strict=True)
         )
         self.usual = np.nan_to_num(np.nanmedian(self.begin[1:] - self.end[:-1], axis=0))
 
@@ -36,24 +36,26 @@ class _Joins:
         return (jumps - jumps.groupby(groups).transform("median")).abs().sum(axis=1, min_count=1).to_numpy()
 
 
-def _partners(dates: pd.DatetimeIndex) -> np.ndarray:
+def _swapped_positions(dates: pd.DatetimeIndex) -> np.ndarray:
     """The position of each day with day and month swapped: its own after the 12th, and -1 outside the record."""
     early = dates.day <= 12
     parts = {"month": np.where(early, dates.day, dates.month), "day": np.where(early, dates.month, dates.day)}
     return dates.get_indexer(pd.to_datetime(pd.DataFrame({"year": dates.year} | parts)))
 
 
-def _swapped_months(joins: _Joins, dates: pd.DatetimeIndex, partner: np.ndarray, smooth: bool) -> set[pd.Period]:
+def _swapped_months(
+    boundaries: _DayBoundaries, dates: pd.DatetimeIndex, partner: np.ndarray, smooth: bool
+) -> set[pd.Period]:
     """`smooth` series are those that never jump at midnight by themselves."""
     day, months = np.arange(len(dates)), dates.to_period("M")
-    now, back = joins.jumps(day - 1, day), joins.jumps(np.append(-1, partner[:-1]), partner)
+    now, back = boundaries.jumps(day - 1, day), boundaries.jumps(np.append(-1, partner[:-1]), partner)
     early = dates.day <= 13
     both = pd.DataFrame({"now": now, "back": back}, index=months)[early].dropna()
     by_year, by_month = both.groupby(both.index.year), both.groupby(level=0)
     years = (by_year.now.mean() > 1.3 * by_year.back.mean()) & (by_year.size() >= 60)
     found = set(both.index[both.index.year.isin(years.index[years])])
     late = pd.Series(np.where(early, np.nan, now)).rolling(71, center=True, min_periods=8).quantile(0.75).to_numpy()
-    uneven = np.minimum(now, 1.5 * joins.scatter([months.asi8, early]))
+    uneven = np.minimum(now, 1.5 * boundaries.scatter([months.asi8, early]))
     size = pd.Series(uneven / late, months)[early].replace(np.inf, np.nan).groupby(level=0)
     rough = size.median().where(size.count() >= 8)
     heals = (by_month.now.mean() > 2.5 * by_month.back.mean()) & (by_month.size() >= 6)
@@ -64,27 +66,29 @@ def _swapped_months(joins: _Joins, dates: pd.DatetimeIndex, partner: np.ndarray,
         a = day[(partner > day) & (day > 0) & (partner < day[-1])]
         b = partner[a]
         torn = np.array([now[a], now[a + 1], now[b], now[b + 1]])
-        healed = sum(joins.jumps(*pair) for pair in ((a - 1, b), (b, a + 1), (b - 1, a), (a, b + 1)))
+        healed = sum(boundaries.jumps(*pair) for pair in ((a - 1, b), (b, a + 1), (b - 1, a), (a, b + 1)))
         moved = (torn.min(axis=0) > 2 * late[a]) & (healed < 0.25 * torn.sum(axis=0))
         found |= set(months[a[moved]]) if not found else set()
     return found
 
-# %% ../../../nbs/data/checks/swapped_dates.ipynb #a0a4eb43
+# %% ../../../nbs/data/checks/swapped_dates.ipynb #7045db36
 def swaps(days: DayTables) -> Iterator[Finding]:
     """Series whose days and months are swapped."""
-    groups: dict[str, list[Floats]] = {name: [days.grids[name]] for name in ("price", "load") if name in days.grids}
-    groups |= {"generation": [days.grids[name] for name in days.sources]} if days.sources else {}
-    large = [name for name in days.sources if np.nanmean(days.grids[name]) > 0.03 * np.nanmean(days.generation)]
-    groups |= {name: [days.grids[name]] for name in large if name != "solar"}
+    groups: dict[str, list[Floats]] = {name: [days.tables[name]] for name in ("price", "load") if name in days.tables}
+    groups |= {"generation": [days.tables[name] for name in days.sources]} if days.sources else {}
+    large = [name for name in days.sources if np.nanmean(days.tables[name]) > 0.03 * np.nanmean(days.generation)]
+    groups |= {name: [days.tables[name]] for name in large if name != "solar"}
     for name, values in days.market.daily.reindex(days.dates).dropna(axis=1, how="all").items():
         groups[str(name)] = [np.repeat(values.ffill(limit=3).to_numpy(float)[:, None], 2, axis=1)]
-    partner, whole = _partners(days.dates), False
-    for name, grids in groups.items():
+    partner, whole = _swapped_positions(days.dates), False
+    for name, tables in groups.items():
         if whole and name in days.sources:
             continue
-        if months := sorted(_swapped_months(_Joins(grids), days.dates, partner, name in ("load", "generation"))):
+        if months := sorted(
+            _swapped_months(_DayBoundaries(tables), days.dates, partner, name in ("load", "generation"))
+        ):
             whole |= name == "generation"
-            when = listed([str(month) for month in months]) if len(months) < 6 else f"{months[0]} to {months[-1]}"
+            when = in_words([str(month) for month in months]) if len(months) < 6 else f"{months[0]} to {months[-1]}"
             message = (
                 f"{name} has day and month swapped in {when}: days 1 to 12 do not join their neighbours. "
                 "Swap them back, or import the file again with --dates dmy or --dates mdy."

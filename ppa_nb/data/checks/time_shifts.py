@@ -18,10 +18,10 @@ WHOLE_HOUR = 40  # minutes from which a shift counts as an hour
 _WIND_AND_SUN = ("solar", "wind_onshore", "wind_offshore")
 _LAGS = np.arange(-3, 4)
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #ea278530
+# %% ../../../nbs/data/checks/time_shifts.ipynb #4ddb5dfc
 def solar_lateness(days: DayTables) -> tuple[Floats, Floats]:
     """Minutes by which each day's solar output lags the sun, and its night output as a share of its peak."""
-    output, zone = days.grids["solar"], days.market.zone
+    output, zone = days.tables["solar"], days.market.zone
     angle = 2 * np.pi * (days.dates.day_of_year.to_numpy() - 81) / 365
     equation_of_time = 9.87 * np.sin(2 * angle) - 7.53 * np.cos(angle) - 1.5 * np.sin(angle)
     midday = days.dates + pd.Timedelta(hours=12)
@@ -36,24 +36,26 @@ def solar_lateness(days: DayTables) -> tuple[Floats, Floats]:
     near = late[np.abs(late) < WHOLE_HOUR]
     return late - (np.median(near).clip(-12, 12) if len(near) else 0), stored
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #55f6600c
-def _bends(grid: Floats) -> Floats:
-    bends = np.pad(np.diff(grid.ravel(), 2), 1, mode="edge").reshape(grid.shape)
-    bends = bends / np.sqrt(np.nanmean(bends**2, axis=1, keepdims=True))
-    return bends.clip(-3, 3)
+# %% ../../../nbs/data/checks/time_shifts.ipynb #7221a435
+def _second_differences(table: Floats) -> Floats:
+    ramps = np.pad(np.diff(table.ravel(), 2), 1, mode="edge").reshape(table.shape)
+    ramps = ramps / np.sqrt(np.nanmean(ramps**2, axis=1, keepdims=True))
+    return ramps.clip(-3, 3)
 
 
 def lateness(
-    series: Floats, witness: Floats, width: int, clear: float, margin: float = 0.2, less: Floats | None = None
+    series: Floats, reference: Floats, width: int, clear: float, margin: float = 0.2, less: Floats | None = None
 ) -> Floats:
-    """Minutes by which `series` lags `witness` around each day.
+    """Minutes by which `series` lags `reference` around each day.
 
     NaN where their correlation is below `clear`, or a whole hour's lag raises it by less than `margin`. `less` is taken
     from `series` at each lag, and keeps its own time.
     """
-    ours, theirs = _bends(series), _bends(witness)
-    moved = (np.roll(ours, -lag) if less is None else _bends(np.roll(series, -lag) - less) for lag in _LAGS)
-    daily = np.column_stack([np.nanmean(bends * theirs, axis=1) for bends in moved])
+    ours, theirs = _second_differences(series), _second_differences(reference)
+    moved = (
+        np.roll(ours, -lag) if less is None else _second_differences(np.roll(series, -lag) - less) for lag in _LAGS
+    )
+    daily = np.column_stack([np.nanmean(ramps * theirs, axis=1) for ramps in moved])
     fit = np.nan_to_num(rolling(daily, width, "mean"))
     best, rows = fit[:, 1:-1].argmax(axis=1) + 1, np.arange(len(fit))
     before, peak, after = (fit[rows, best + step] for step in (-1, 0, 1))
@@ -62,7 +64,7 @@ def lateness(
     return np.where((peak > clear) & decided, minutes, np.nan)
 
 
-def _habit(load: Floats, weeks: list[int]) -> tuple[Floats, Floats]:
+def _usual_shape(load: Floats, weeks: list[int]) -> tuple[Floats, Floats]:
     """The median shape of the days that lie so many `weeks` away, and how many of them are known."""
     shapes = np.vstack([load / load.mean(axis=1, keepdims=True), np.full(24, np.nan)])
     others = np.arange(len(load))[:, None] + 7 * np.array(weeks)
@@ -72,14 +74,14 @@ def _habit(load: Floats, weeks: list[int]) -> tuple[Floats, Floats]:
     return (stack[rows, (count - 1) // 2] + stack[rows, count // 2]) / 2, count
 
 
-def _against_habit(days: DayTables) -> tuple[Floats, Floats]:
+def _against_usual_shape(days: DayTables) -> tuple[Floats, Floats]:
     """A short record makes do with the weeks around."""
-    usual, years = _habit(days.grids["load"], [round(365.25 * years / 7) for years in range(-9, 10) if years])
-    nearby, _ = _habit(days.grids["load"], [weeks for weeks in range(-8, 9) if abs(weeks) > 1])
+    usual, years = _usual_shape(days.tables["load"], [round(365.25 * years / 7) for years in range(-9, 10) if years])
+    nearby, _ = _usual_shape(days.tables["load"], [weeks for weeks in range(-8, 9) if abs(weeks) > 1])
     usual = np.where(years[:, None] > 0, usual, nearby)
-    return lateness(days.grids["load"], usual, 5, 0.6), years
+    return lateness(days.tables["load"], usual, 5, 0.6), years
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #c19b51d4
+# %% ../../../nbs/data/checks/time_shifts.ipynb #831c0dd3
 Shifts = dict[Span, int]  # hours late, or 0 for part of an hour
 
 
@@ -88,20 +90,20 @@ def _hours_off(late: Floats, least: int) -> Shifts:
     return {(a, b): round(np.nanmedian(s[a : b + 1]) / 60) for s in sides for a, b in spans(~np.isnan(s), least, 3)}
 
 
-def _apart(found: Shifts, known: Shifts) -> Shifts:
+def _excluding(found: Shifts, known: Shifts) -> Shifts:
     return {(a, b): size for (a, b), size in found.items() if not any(a <= d + 3 and c - 3 <= b for c, d in known)}
 
 
-def _findings(days: DayTables, series: str, found: Shifts, witness: str) -> Iterator[Finding]:
+def _findings(days: DayTables, series: str, found: Shifts, reference: str) -> Iterator[Finding]:
     for shift in dict.fromkeys(found.values()):
-        when = days.when(sorted(span for span in found if found[span] == shift))
+        when = days.period(sorted(span for span in found if found[span] == shift))
         if shift:
             size = f"{'one hour' if abs(shift) == 1 else f'{abs(shift)} hours'} {'late' if shift > 0 else 'early'}"
             fix = f"Move it {'earlier' if shift > 0 else 'later'}, or import it again with the right --timezone."
         else:
             size = "part of an hour late"
             fix = "It may hold samples of each hour's first quarter. Import the quarter-hours, or hourly means."
-        yield Finding("shift", series, f"{series} is shifted: it runs {size} {when}, {witness}. {fix}", True)
+        yield Finding("shift", series, f"{series} is shifted: it runs {size} {when}, {reference}. {fix}", True)
 
 
 def _against_sun(days: DayTables) -> Shifts:
@@ -109,35 +111,35 @@ def _against_sun(days: DayTables) -> Shifts:
     found = _hours_off(rolling(late, 5), 6)
     thermal = pd.Series(stored).rolling(365, center=True, min_periods=1).mean().to_numpy()
     for sign in (1, -1):  # single days, which clouds alone seldom move so far
-        found |= _apart(dict.fromkeys(spans((sign * late > 45) & (thermal < 0.05), 7, 21), sign), found)
+        found |= _excluding(dict.fromkeys(spans((sign * late > 45) & (thermal < 0.05), 7, 21), sign), found)
     partly = rolling(late, 15) > 15 + 400 * (thermal - 0.035).clip(0)
-    return found | _apart(dict.fromkeys(spans(partly, 8, 10), 0), found)
+    return found | _excluding(dict.fromkeys(spans(partly, 8, 10), 0), found)
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #ae1c29e8
+# %% ../../../nbs/data/checks/time_shifts.ipynb #169f4c3d
 def shifts(days: DayTables) -> Iterator[Finding]:
-    """Series that run early or late. Days that one witness has explained are not put to the next."""
-    known = _against_sun(days) if "solar" in days.grids else {}
+    """Series that run early or late. Days that one reference has explained are not put to the next."""
+    known = _against_sun(days) if "solar" in days.tables else {}
     yield from _findings(days, "generation", known, "by solar noon")
     flexible = days.total(name for name in days.sources if name not in _WIND_AND_SUN)
     flexible = flexible - days.optional("pumped_consumption")
     weather = np.nan_to_num(days.total(_WIND_AND_SUN))
-    if "load" in days.grids:
-        balance = lateness(days.grids["load"], flexible, 7, 0.4, 0.05, weather)
-        left = days.grids["load"] - flexible - weather - days.optional("net_import")
-        balance[rolling(left.std(axis=1) / days.grids["load"].mean(axis=1), 7) < 0.015] = np.nan  # trade explains it
+    if "load" in days.tables:
+        balance = lateness(days.tables["load"], flexible, 7, 0.4, 0.05, weather)
+        left = days.tables["load"] - flexible - weather - days.optional("net_import")
+        balance[rolling(left.std(axis=1) / days.tables["load"].mean(axis=1), 7) < 0.015] = np.nan  # trade explains it
         for (first, last), shift in known.items():  # load that keeps step with late generation is late too
             balance[first : last + 1] += 60 * shift
-        late, years = _against_habit(days)
-        late[(years < 3) & ~(balance * np.sign(late) > 20)] = np.nan  # so little habit needs a second witness
+        late, years = _against_usual_shape(days)
+        late[(years < 3) & ~(balance * np.sign(late) > 20)] = np.nan  # so few years need a second reference
         found = _hours_off(late, 8)
-        found |= _apart(dict.fromkeys(spans((rolling(late, 11) > 15) & (years >= 5), 10, 10), 0), found)
+        found |= _excluding(dict.fromkeys(spans((rolling(late, 11) > 15) & (years >= 5), 10, 10), 0), found)
         yield from _findings(days, "load", found, "against its usual shape")
         known |= found
-        found = _apart(_hours_off(balance, 10), known)
+        found = _excluding(_hours_off(balance, 10), known)
         yield from _findings(days, "load", found, "against generation, unless generation is what moved")
         known |= found
-    if "price" in days.grids:
-        witness = np.nanmean([flexible, days.total(["load"]) - weather], axis=0)
-        found = _hours_off(lateness(days.grids["price"], witness, 21, 0.25, 0.1), 14)
-        found |= _apart(_hours_off(lateness(days.grids["price"], witness, 11, 0.25), 12), found)
-        yield from _findings(days, "price", _apart(found, known), "against load and generation")
+    if "price" in days.tables:
+        reference = np.nanmean([flexible, days.total(["load"]) - weather], axis=0)
+        found = _hours_off(lateness(days.tables["price"], reference, 21, 0.25, 0.1), 14)
+        found |= _excluding(_hours_off(lateness(days.tables["price"], reference, 11, 0.25), 12), found)
+        yield from _findings(days, "price", _excluding(found, known), "against load and generation")

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['LARGE_MW', 'wrong_units']
 
-# %% ../../../nbs/data/checks/units.ipynb #614a9384
+# %% ../../../nbs/data/checks/units.ipynb #77ba11ce
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
-from .findings import DayTables, Finding, listed, rolling, spans
+from .findings import DayTables, Finding, in_words, rolling, spans
 
 LARGE_MW = 8000  # no zone trades this much on top of two and a half times its own load or generation
 _FIX = "The unit is wrong, such as MWh for each quarter-hour in place of MW. Import it again with --unit."
@@ -24,10 +24,10 @@ _PLAUSIBLE = {
     "temperature": (-30, 36, "°C"),
 }
 
-# %% ../../../nbs/data/checks/units.ipynb #c448ca7a
-def _steps(grid: Floats) -> pd.Series:
+# %% ../../../nbs/data/checks/units.ipynb #f562286f
+def _steps(table: Floats) -> pd.Series:
     """By hour, the factor of each sudden step to a level that holds for three days."""
-    known = pd.Series(grid.ravel()).loc[lambda values: values > 0]
+    known = pd.Series(table.ravel()).loc[lambda values: values > 0]
     logs = np.log(known)
     jump, level = logs.diff(), logs.rolling(72).median()
     held = level.shift(-71) - level.shift(1)
@@ -36,47 +36,47 @@ def _steps(grid: Floats) -> pd.Series:
 
 
 def _stepped(days: DayTables) -> Iterator[Finding]:
-    found = {"load": _steps(days.grids["load"])} if "load" in days.grids else {}
+    found = {"load": _steps(days.tables["load"])} if "load" in days.tables else {}
     steps = _steps(days.generation)
     if len(steps) and len(days.sources) > 2:
-        levels = pd.DataFrame({name: days.grids[name].ravel() for name in days.sources})
+        levels = pd.DataFrame({name: days.tables[name].ravel() for name in days.sources})
         change = (levels / levels.ffill().shift(1)).loc[steps.index]
         alike = np.log(change.where(change > 0)).div(np.log(steps), axis=0)
         together = alike.apply(lambda share: share.between(0.7, 1.3)).sum(axis=1)  # reservoirs step alone
         found["generation"] = steps[(together > 2) & (together > 0.5 * alike.count(axis=1))]
     for name, steps in found.items():
         if len(steps):
-            when = listed([f"{factor:.3g} on {days.dates[hour // 24]:%Y-%m-%d}" for hour, factor in steps.items()])
+            when = in_words([f"{factor:.3g} on {days.dates[hour // 24]:%Y-%m-%d}" for hour, factor in steps.items()])
             yield Finding("unit", name, f"{name} steps by a factor of {when}. {_FIX}", True)
 
 
 def _against_each_other(days: DayTables) -> Iterator[Finding]:
-    load = days.grids["load"].mean(axis=1)
+    load = days.tables["load"].mean(axis=1)
     supply = days.generation.mean(axis=1) + days.optional("net_import").mean(axis=1)
     ratio, far = rolling(supply / load, 7), rolling(np.abs(supply - load), 7) > LARGE_MW
-    tight = rolling(np.std(days.generation / days.grids["load"], axis=1) * load / supply, 7) < 0.15
+    tight = rolling(np.std(days.generation / days.tables["load"], axis=1) * load / supply, 7) < 0.15
     listed_mw = np.nansum([days.capacity(name) for name in days.market.capacity], axis=0)
-    reported_mw = np.nansum([days.capacity(n) * ~np.isnan(days.grids[n][:, 12]) for n in days.sources], axis=0)
+    reported_mw = np.nansum([days.capacity(n) * ~np.isnan(days.tables[n][:, 12]) for n in days.sources], axis=0)
     complete = (reported_mw >= 0.8 * listed_mw) & (len(days.sources) > 3)
     for odd, whole in ((ratio > 2.5, True), (ratio < 0.4, complete)):
         faults = spans(odd & whole & ((far & (tight | (listed_mw > 0))) | (np.abs(np.log(ratio)) > 4)), 5, 7)
         if found := faults or spans(odd, 14, 30):
             size = np.nanmedian(ratio[found[0][0] : found[0][1] + 1])
             advice = _FIX if faults else "Unless trade explains it, a category is missing or a unit is wrong."
-            message = f"generation is {size:.3g} times load {days.when(found)}. {advice}"
+            message = f"generation is {size:.3g} times load {days.period(found)}. {advice}"
             yield Finding("unit" if faults else "balance", "generation", message, bool(faults))
 
 
 def _against_capacity(days: DayTables) -> Iterator[Finding]:
     installed = {name: days.capacity(name) for name in days.sources}
-    peaks = {n: rolling(days.grids[n].max(axis=1) / mw, 7) for n, mw in installed.items() if (mw > 0).any()}
+    peaks = {n: rolling(days.tables[n].max(axis=1) / mw, 7) for n, mw in installed.items() if (mw > 0).any()}
     if len(peaks) < 3:
         return
     over = np.array([np.where(installed[n] > 0, peak > 2.2, False) for n, peak in peaks.items()]).sum(axis=0)
-    total = np.sum([np.nan_to_num(installed[n]) * ~np.isnan(days.grids[n][:, 12]) for n in peaks], axis=0)
+    total = np.sum([np.nan_to_num(installed[n]) * ~np.isnan(days.tables[n][:, 12]) for n in peaks], axis=0)
     use = days.total(peaks).max(axis=1) / total
     if found := spans((over >= 2) & (rolling(use, 7) > 0.9), 5, 30):
-        message = f"generation is several times the installed capacity {days.when(found)}. Or capacity is not in MW."
+        message = f"generation is several times the installed capacity {days.period(found)}. Or capacity is not in MW."
         yield Finding("unit", "generation", f"{message} {_FIX}", True)
     elif np.isfinite(use).sum() >= 7 and (most := np.nanquantile(use, 0.9)) < 0.16 and np.nanmax(total) > LARGE_MW:
         message = f"generation seldom passes {most:.1%} of the installed capacity. {_FIX}"
@@ -84,12 +84,12 @@ def _against_capacity(days: DayTables) -> Iterator[Finding]:
 
 
 def _one_category(days: DayTables) -> Iterator[Finding]:
-    balance = days.generation - days.grids["load"] - days.optional("pumped_consumption")
-    balance = balance - np.nanmedian(balance).clip(*0.15 * np.nanmean(days.grids["load"]) * np.array([-1, 1]))
+    balance = days.generation - days.tables["load"] - days.optional("pumped_consumption")
+    balance = balance - np.nanmedian(balance).clip(*0.15 * np.nanmean(days.tables["load"]) * np.array([-1, 1]))
     now = rolling(np.abs(balance).mean(axis=1), 7, "mean")
-    broken = now > 0.1 * rolling(days.grids["load"].mean(axis=1), 7, "mean")
+    broken = now > 0.1 * rolling(days.tables["load"].mean(axis=1), 7, "mean")
     for name in days.sources:
-        use = rolling(days.grids[name].max(axis=1), 15, "max") / days.capacity(name)
+        use = rolling(days.tables[name].max(axis=1), 15, "max") / days.capacity(name)
         for factor, possible in (
             (4, (use > 1.5) & (use < 4.4)),
             (0.25, (use < 0.26) & (use > 0.14)),
@@ -98,26 +98,26 @@ def _one_category(days: DayTables) -> Iterator[Finding]:
             then = rolling(np.abs(balance + (1 / factor - 1) * days.optional(name)).mean(axis=1), 7, "mean")
             if found := spans(broken & possible & (then < 0.4 * now), 7, 10):
                 message = (
-                    f"{name} is {factor:g} times what the balance of load and generation needs {days.when(found)}."
+                    f"{name} is {factor:g} times what the balance of load and generation needs {days.period(found)}."
                 )
                 yield Finding("unit", name, f"{message} {_FIX}", True)
 
 
 def _solar(days: DayTables) -> Iterator[Finding]:
     """Solar output changes unit at night, unseen, and trade may hide it. But its clear days are alike every year."""
-    best = pd.Series(rolling(days.grids["solar"].max(axis=1), 15, "max") / days.capacity("solar"))
+    best = pd.Series(rolling(days.tables["solar"].max(axis=1), 15, "max") / days.capacity("solar"))
     ratio = best / best.groupby(days.dates.day_of_year).transform("median")
     if found := spans(ratio.between(0.19, 0.31).to_numpy(), 6, 10):
-        yield Finding("unit", "solar", f"solar is a quarter of its usual output {days.when(found)}. {_FIX}", True)
+        yield Finding("unit", "solar", f"solar is a quarter of its usual output {days.period(found)}. {_FIX}", True)
 
 
-def _money_and_weather(days: DayTables) -> Iterator[Finding]:
-    if "price" in days.grids:
-        top = rolling(np.abs(days.grids["price"]).max(axis=1), 15)
-        middle = rolling(np.median(days.grids["price"], axis=1), 15)
+def _prices_and_temperature(days: DayTables) -> Iterator[Finding]:
+    if "price" in days.tables:
+        top = rolling(np.abs(days.tables["price"]).max(axis=1), 15)
+        middle = rolling(np.median(days.tables["price"], axis=1), 15)
         if found := spans(((top > 0) & (top < 0.9)) | (middle > 5000), 10, 10):
             message = (
-                f"price does not look like EUR/MWh {days.when(found)}. Import it again with --unit, such as EUR/kWh."
+                f"price does not look like EUR/MWh {days.period(found)}. Import it again with --unit, such as EUR/kWh."
             )
             yield Finding("unit", "price", message, True)
     for name, values in days.market.daily.items():
@@ -132,12 +132,12 @@ def _money_and_weather(days: DayTables) -> Iterator[Finding]:
 
 def wrong_units(days: DayTables) -> Iterator[Finding]:
     """Series in another unit. One sign is enough for load and generation, since the later ones would repeat it."""
-    balanced = "load" in days.grids and days.sources
-    needs = {_against_each_other: balanced, _one_category: balanced, _solar: "solar" in days.grids}
+    balanced = "load" in days.tables and days.sources
+    needs = {_against_each_other: balanced, _one_category: balanced, _solar: "solar" in days.tables}
     for sign in (_stepped, _against_each_other, _against_capacity, _one_category, _solar):
         if not needs.get(sign, True):
             continue
         yield from (found := list(sign(days)))
         if any(finding.fault for finding in found):
             break
-    yield from _money_and_weather(days)
+    yield from _prices_and_temperature(days)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MMBTU_PER_MWH', 'open_meteo', 'fuel_prices', 'world_bank']
 
-# %% ../../../nbs/data/download/daily.ipynb #f858e170
+# %% ../../../nbs/data/download/daily.ipynb #e511bada
 import os
 import re
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from datetime import date
 import pandas as pd
 
 from ...core.errors import InputError
-from .client import DownloadStep, Web
+from .client import DownloadStep, Service
 from .power import periods
 from ..formats.detect import read_content
 from ..formats.reading import Reading, Request, as_days, keyed
@@ -34,26 +34,26 @@ _FUELS = {
     "coal_price": ("coal, south africa", "$/mt", 1),
 }
 
-# %% ../../../nbs/data/download/daily.ipynb #b35715d4
+# %% ../../../nbs/data/download/daily.ipynb #f5d13a71
 def open_meteo(zone: Zone, first: date, last: date) -> list[DownloadStep]:
     key = os.environ.get("OPEN_METEO_API_KEY", "").strip()
-    web, url = (
-        Web("Open-Meteo", pace=3, secret=key),
+    service, url = (
+        Service("Open-Meteo", pace=3, secret=key),
         f"https://{'customer-' * bool(key)}archive-api.open-meteo.com/v1/archive",
     )
 
     def fetch(first: date, last: date) -> Iterator[Reading]:
         params = {"latitude": zone.centre[0], "longitude": zone.centre[1], "start_date": first, "end_date": last}
         params |= {"daily": "temperature_2m_mean", "timezone": zone.timezone, "apikey": key or None}
-        if content := web.content(url, params):
+        if content := service.content(url, params):
             reading = read_content(content, "Open-Meteo's reply", Request(zone))
             if not key:
                 reading.notes.append("It is free for non-commercial use only. With a plan, set OPEN_METEO_API_KEY.")
             yield reading
 
-    return [DownloadStep(web.name, ("temperature",), *days, fetch) for days in periods(first, last, "YS")]
+    return [DownloadStep(service.name, ("temperature",), *days, fetch) for days in periods(first, last, "YS")]
 
-# %% ../../../nbs/data/download/daily.ipynb #c834b4f9
+# %% ../../../nbs/data/download/daily.ipynb #359a6399
 def _by_month(table: Table, month: int, column: int) -> pd.Series:
     codes, stamps = read_stamps(table, month)
     return keyed(
@@ -81,18 +81,18 @@ def fuel_prices(workbook: bytes, rates: bytes) -> dict[str, pd.Series]:
 
 
 def world_bank(first: date, last: date) -> list[DownloadStep]:
-    web, bank = Web("The World Bank", pace=1), Web("The ECB", pace=1)
+    service, bank = Service("The World Bank", pace=1), Service("The ECB", pace=1)
 
     def fetch(first: date, last: date) -> Iterator[Reading]:
-        page = web.content(_PAGE).decode(errors="replace")
+        page = service.content(_PAGE).decode(errors="replace")
         if not (
             link := re.search(r"https://thedocs\.worldbank\.org/[^\"'<> ]+/CMO-Historical-Data-Monthly\.xlsx", page)
         ):
-            raise web.error("its page no longer links the monthly prices. Import quotes of gas and coal instead.")
+            raise service.error("its page no longer links the monthly prices. Import quotes of gas and coal instead.")
         months = {"startPeriod": f"{first:%Y-%m}", "endPeriod": f"{last:%Y-%m}"}
         if rates := bank.content(_RATES, {"format": "csvdata"} | months, empty=(204, 404)):
             note = "Gas and coal are monthly means. Daily quotes give a better fit and an honest backtest: import them."
-            prices = fuel_prices(web.content(link[0]), rates)
-            yield Reading(web.name, "World Bank monthly prices, at ECB rates", daily=prices, notes=[note])
+            prices = fuel_prices(service.content(link[0]), rates)
+            yield Reading(service.name, "World Bank monthly prices, at ECB rates", daily=prices, notes=[note])
 
-    return [DownloadStep(web.name, tuple(_FUELS), first, last, fetch)]
+    return [DownloadStep(service.name, tuple(_FUELS), first, last, fetch)]

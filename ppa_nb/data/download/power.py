@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TOKEN', 'periods', 'is_whole_country', 'energy_charts', 'entsoe']
 
-# %% ../../../nbs/data/download/power.ipynb #6ae3e5ab
+# %% ../../../nbs/data/download/power.ipynb #42ac9e69
 import os
 import re
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ import pandas as pd
 
 from ...core.errors import InputError, need
 from ..calendar import hours
-from .client import DownloadStep, Web, unlogged
+from .client import DownloadStep, Service, unlogged
 from ..formats.detect import read_content
 from ..formats.reading import Reading, Request
 from ..zones import GERMAN_ZONE, OLD_GERMAN_ZONE, ZONES, Zone
@@ -27,7 +27,7 @@ _SPLIT = date(2018, 10, 1)
 _GERMANY = "10Y1001A1001A83F"
 _ENERGY_CHARTS = "https://api.energy-charts.info"
 
-# %% ../../../nbs/data/download/power.ipynb #f6cbaaa8
+# %% ../../../nbs/data/download/power.ipynb #d15b8a33
 def periods(first: date, last: date, step: str) -> list[tuple[date, date]]:
     """The days from `first` to `last`, cut at each year (`YS`) or month (`MS`) and where the German zone split."""
     cuts = sorted(
@@ -46,9 +46,9 @@ def _shared_price(zone: Zone, day: date) -> tuple[str, ...] | None:
 def is_whole_country(zone: Zone) -> bool:
     return sum(other.country == zone.country for other in ZONES.values()) == 1
 
-# %% ../../../nbs/data/download/power.ipynb #f6b8a7c6
+# %% ../../../nbs/data/download/power.ipynb #07218ac7
 def energy_charts(zone: Zone, first: date, last: date) -> list[DownloadStep]:
-    web, country = Web("Energy-Charts", pace=30), {"GB": "uk"}.get(zone.code, zone.country.lower())
+    service, country = Service("Energy-Charts", pace=30), {"GB": "uk"}.get(zone.code, zone.country.lower())
 
     def fetch(endpoint: str, first: date, last: date) -> Iterator[Reading]:
         index = hours(zone, first, last)
@@ -60,17 +60,17 @@ def energy_charts(zone: Zone, first: date, last: date) -> list[DownloadStep]:
             params = {"bzn": (_shared_price(zone, first) or [own])[0], "start": params["start"], "end": params["end"]}
         if endpoint == "installed_power":
             params = {"country": country, "time_step": "yearly", "installation_decommission": "false"}
-        if content := web.content(f"{_ENERGY_CHARTS}/{endpoint}", params, empty=(204, 404)):
+        if content := service.content(f"{_ENERGY_CHARTS}/{endpoint}", params, empty=(204, 404)):
             yield read_content(content, f"Energy-Charts' reply to {endpoint}", Request(zone))
 
     endpoints = {"price": ("price",), "public_power": ("load", "generation")}
     return [
-        DownloadStep(web.name, series, *days, partial(fetch, endpoint))
+        DownloadStep(service.name, series, *days, partial(fetch, endpoint))
         for days in periods(first, last, "YS")
         for endpoint, series in endpoints.items()
-    ] + [DownloadStep(web.name, ("capacity",), first, last, partial(fetch, "installed_power"))]
+    ] + [DownloadStep(service.name, ("capacity",), first, last, partial(fetch, "installed_power"))]
 
-# %% ../../../nbs/data/download/power.ipynb #557980aa
+# %% ../../../nbs/data/download/power.ipynb #614d50ee
 class _Entsoe:
     def __init__(self, zone: Zone) -> None:
         if not (token := os.environ.get(TOKEN, "").strip()):
@@ -78,15 +78,15 @@ class _Entsoe:
                 f"A download of {zone.code} from ENTSO-E needs a token. Get one in your account at "
                 f"transparency.entsoe.eu and put it in the environment variable {TOKEN}."
             )
-        self.zone, self.web = zone, Web("ENTSO-E", pace=0.2, ban=600, secret=token)
-        self.client = need("entsoe", "download").EntsoeRawClient(token, session=self.web, retry_count=1)
+        self.zone, self.service = zone, Service("ENTSO-E", pace=0.2, ban=600, secret=token)
+        self.client = need("entsoe", "download").EntsoeRawClient(token, session=self.service, retry_count=1)
         self.mappings, self.refusals = need("entsoe.mappings", "download"), need("entsoe.exceptions", "download")
 
     def _area(self, eic: str) -> Any:
         for area in self.mappings.Area:
             if area.code == eic:
                 return area
-        raise self.web.error(f"entsoe-py does not know the zone {self.zone.code}. Import the website's exports.")
+        raise self.service.error(f"entsoe-py does not know the zone {self.zone.code}. Import the website's exports.")
 
     def _ask(self, query: str, areas: list[Any], first: date, last: date) -> Iterator[Reading]:
         index = hours(self.zone, first, last)
@@ -96,17 +96,17 @@ class _Entsoe:
         except self.refusals.NoMatchingDataError:
             return
         except need("requests", "download").HTTPError as error:
-            raise self.web.refusal(error.response) from None
+            raise self.service.refusal(error.response) from None
         except (
             self.refusals.PaginationError,
             self.refusals.InvalidBusinessParameterError,
             self.refusals.InvalidPSRTypeError,
         ):
-            raise self.web.error(
+            raise self.service.error(
                 f"refused the request for {query} from {first}. Import the website's export."
             ) from None
         if text and "No matching data found" not in text:
-            content = text.replace(self.web.secret, "***").encode()
+            content = text.replace(self.service.secret, "***").encode()
             yield read_content(content, f"ENTSO-E's reply for {query} from {first}", Request(self.zone))
 
     def series(self, query: str, first: date, last: date) -> Iterator[Reading]:
@@ -131,12 +131,12 @@ class _Entsoe:
 
 def entsoe(zone: Zone, first: date, last: date) -> list[DownloadStep]:
     service, queries = _Entsoe(zone), {"price": "day_ahead_prices", "load": "load", "generation": "generation"}
-    tasks = [
+    steps = [
         DownloadStep("ENTSO-E", (name,), *days, partial(service.series, query))
         for days in periods(first, last, "MS")
         for name, query in queries.items()
     ]
-    tasks.append(DownloadStep("ENTSO-E", ("capacity",), first, last, service.capacity))
-    return tasks + [
+    steps.append(DownloadStep("ENTSO-E", ("capacity",), first, last, service.capacity))
+    return steps + [
         DownloadStep("ENTSO-E", ("net_import",), *days, service.flows) for days in periods(first, last, "YS")
     ]

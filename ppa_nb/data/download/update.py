@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['download']
 
-# %% ../../../nbs/data/download/update.ipynb #38ce4c08
+# %% ../../../nbs/data/download/update.ipynb #199cf810
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -30,7 +30,7 @@ from ..zones import Zone, get_zone
 
 _Tables = dict[str, pd.DataFrame]
 
-# %% ../../../nbs/data/download/update.ipynb #e47cae96
+# %% ../../../nbs/data/download/update.ipynb #d20dc872
 def _stored(folder: Path, zone: Zone) -> _Tables:
     with changing(folder):  # which also shows at once whether the folder can be written
         read_label(folder, zone)
@@ -55,24 +55,24 @@ def _unknown_days(stored: _Tables, zone: Zone, name: str, first: date, last: dat
     return local(zone, index[unknown]).normalize().unique()
 
 
-def _run(task: DownloadStep, stored: _Tables, zone: Zone, folder: Path) -> list[pd.DataFrame]:
-    unknown = {name: _unknown_days(stored, zone, name, task.first, task.last) for name in task.series}
+def _run(step: DownloadStep, stored: _Tables, zone: Zone, folder: Path) -> list[pd.DataFrame]:
+    unknown = {name: _unknown_days(stored, zone, name, step.first, step.last) for name in step.series}
     days = sorted(day for found in unknown.values() for day in found.date)
     if not days:
         return []
     batch = Batch(zone)
-    for reading in task.fetch(days[0], days[-1]):
+    for reading in step.fetch(days[0], days[-1]):
         months = {name: unknown[name].to_period("M") for name in reading.daily if name in FUELS}
         quotes = {n: s[s.index.to_period("M").isin(months[n])] for n, s in reading.daily.items() if n in months}
         batch.add(replace(reading, daily=reading.daily | quotes))  # a monthly mean must not land among daily quotes
         for note in reading.notes:
-            warn(f"{task.service}: {note}")
+            warn(f"{step.service}: {note}")
     if not batch.pieces:
-        warn(f"{task.service} has no {' or '.join(task.series)} for {zone.code} from {days[0]} to {days[-1]}.")
+        warn(f"{step.service} has no {' or '.join(step.series)} for {zone.code} from {days[0]} to {days[-1]}.")
         return []
     return [merge(batch, folder, keep=True).series]
 
-# %% ../../../nbs/data/download/update.ipynb #1c3d26cf
+# %% ../../../nbs/data/download/update.ipynb #f309ceae
 def _stand_in_capacity(folder: Path, zone: Zone) -> list[pd.DataFrame]:
     stored = _stored(folder, zone)
     peaks: dict[str, pd.Series] = {}
@@ -90,7 +90,7 @@ def _stand_in_capacity(folder: Path, zone: Zone) -> list[pd.DataFrame]:
     return [merge(batch, folder, keep=True).series]
 
 
-def _tasks(zone: Zone, first: date, last: date, source: str | None) -> list[DownloadStep]:
+def _steps(zone: Zone, first: date, last: date, source: str | None) -> list[DownloadStep]:
     source = fold(source or ("energy-charts" if is_whole_country(zone) else "entsoe")).replace("entso-e", "entsoe")
     if source not in ("energy-charts", "entsoe"):
         raise InputError(f"The source {quoted(source)} is unknown. Use energy-charts or entsoe.")
@@ -117,15 +117,15 @@ def download(zone: str | Zone, first: Day, last: Day, into: str | Path, source: 
             raise InputError(f"--from is {first}, but the last whole day is {yesterday}. Choose an earlier day.")
         warn(f"The download ends on {yesterday}, the last whole day.")
         last = as_day(yesterday)
-    tasks, stored, tables = _tasks(zone, first, last, source), _stored(folder, zone), []
+    steps, stored, tables = _steps(zone, first, last, source), _stored(folder, zone), []
     failed: dict[str, str] = {}
-    with progress("Downloading", len(tasks)) as step:
-        for task in tasks:
+    with progress("Downloading", len(steps)) as advance:
+        for step in steps:
             try:
-                tables += _run(task, stored, zone, folder) if task.service not in failed else []
+                tables += _run(step, stored, zone, folder) if step.service not in failed else []
             except InputError as error:
-                failed[task.service] = str(error)
-            step()
+                failed[step.service] = str(error)
+            advance()
     if failed:
         raise InputError("\n".join([*failed.values(), f"What arrived is in {folder}. Run it again to resume."]))
     tables += _stand_in_capacity(folder, zone)

@@ -126,7 +126,7 @@ def test_daily_faults(simulated):
         (times(0.1), "nuclear", "2022", None, "break"),
     ],
 )
-def test_blemishes_are_only_warnings(simulated, change, name, first, last, kind):
+def test_anomalies_are_only_warnings(simulated, change, name, first, last, kind):
     result = check(spoilt(simulated, change, [name], first, last))
     assert result.faults == [] and (kind, name) in {(f.kind, f.series) for f in result.findings}
     assert (kind, name) not in {(f.kind, f.series) for f in check(simulated).findings}
