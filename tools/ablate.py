@@ -14,34 +14,22 @@ import pandas as pd
 import ppa_nb
 from ppa_nb.core.parallel.pmap import pmap
 from ppa_nb.data.history import History, history
-from ppa_nb.models.interface import FitOptions
+from ppa_nb.models.interface import FitOptions, Weights
 from ppa_nb.models.structural.training import INGREDIENTS
-from ppa_nb.workflows.fit import fit_history, fit_prices
-from ppa_nb.workflows.hindcast import SCHEDULE, UNSCORED_YEARS, year_assumptions
+from ppa_nb.workflows.fit_history import fit_history, fit_prices
+from ppa_nb.workflows.hindcast import SCHEDULE, UNSCORED_YEARS, mean_price, year_prices
 from ppa_nb.workflows.model_file import Model
 
 WEATHER_PATHS = 4
-PLANTS = {"solar": "solar", "wind": "wind_onshore"}
+FIGURES: tuple[Weights, ...] = ("base", "solar", "wind")
 WHOLE, SMOOTH = "Nothing", "Weather that varies"
 
 
 def errors(model: Model, year: History, weather: str = "simulated") -> dict[str, float]:
     """The absolute relative errors of one year's base, solar and wind price."""
-    plants = {figure: {"technology": name, "capacity_mw": 1} for figure, name in PLANTS.items()}
-    case = {
-        "zone": model.card.zone,
-        "plant": plants["solar"],
-        "contract": {"start": year.first_day, "end": year.last_day},
-        "offers": {figure: {"plant": plant} for figure, plant in plants.items()},
-        "scenarios": {"year": year_assumptions(year) | {"weather": weather}},
-    }
-    ours = ppa_nb.value(case, model, weather_paths=WEATHER_PATHS).to_dict()["scenarios"]["year"]
-    price = year.frame.price
-    found = {"base": ours["base_price"] / price.mean()}
-    for figure, name in PLANTS.items():
-        output = year.frame[name].where(price.notna())
-        found[figure] = ours["offers"][figure]["capture_price"] * output.sum() / (price * output).sum()
-    return {figure: abs(ratio - 1) for figure, ratio in found.items()}
+    ours, _ = year_prices(model, year, FIGURES, weather=weather, weather_paths=WEATHER_PATHS)
+    price = year.frame.price.to_numpy()
+    return {figure: abs(ours[figure] / mean_price(price, year.frame, figure) - 1) for figure in FIGURES}
 
 
 def one_fit(folder: Path, item: tuple[str, int]) -> list[dict[str, float | str]]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SPLITS', 'Split', 'scaled_last_year', 'Backtest', 'score', 'produces', 'backtest']
 
-# %% ../../nbs/workflows/backtest.ipynb #ee74936a
+# %% ../../nbs/workflows/backtest.ipynb #c02a8bd9
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -23,9 +23,9 @@ from ..data.history import History, history, observed_inputs
 from ..data.market import Market
 from ..models.interface import FitOptions, PriceModel
 from ..models.metrics import WEIGHTED_BY, Weights, hour_weights, nmae
-from ..models.registry import model_class
+from ..models.registry import Method, method_name
 from ..models.structural.drivers import gas_plant_cost
-from .fit import fit_prices
+from .fit_history import fit_prices
 from .model_file import forecast_hours
 
 # %% ../../nbs/workflows/backtest.ipynb #2606febc
@@ -110,7 +110,7 @@ class Backtest:
     def _repr_html_(self) -> str:
         return self.table.round(3).to_html(index=False)
 
-# %% ../../nbs/workflows/backtest.ipynb #f8798891
+# %% ../../nbs/workflows/backtest.ipynb #a497016c
 def score(model: PriceModel, market: Market, split: Split, weights: Weights) -> tuple[dict[str, Any], pd.DataFrame]:
     """One cell's row of the table, and its realised and forecast hours."""
     train = history(market, split.train_from, split.train_until)
@@ -133,7 +133,9 @@ def score(model: PriceModel, market: Market, split: Split, weights: Weights) -> 
     return row, pd.DataFrame({"realised": price, weights: forecast}, index=inputs.index)
 
 
-def _cell(shared: tuple[Market, str, FitOptions], cell: tuple[Split, Weights]) -> tuple[dict[str, Any], pd.DataFrame]:
+def _cell(
+    shared: tuple[Market, Method, FitOptions], cell: tuple[Split, Weights]
+) -> tuple[dict[str, Any], pd.DataFrame]:
     (market, method, options), (split, weights) = shared, cell
     train = history(market, split.train_from, split.train_until)
     return score(fit_prices(train, method, replace(options, weights=weights)), market, split, weights)
@@ -150,16 +152,28 @@ def backtest(
     last: Day | None = None,
     *,
     splits: Sequence[str] = (),
-    method: str = "structural",
+    method: Method = "structural",
     weights: Weights | None = None,
     scheduler: str | None = None,
     **options: Any,
 ) -> Backtest:
-    """Test on the paper's `splits`, or on the days `first` to `last` after training on all earlier ones.
+    """Fit on one period, forecast each hour of a later one from its realised inputs, and score the forecast.
 
-    By default each of the three weightings is scored. Other options are those of `fit`.
+    Args:
+        market: The zone's history, from `load_market`.
+        first: The first local day to test on. All earlier days are trained on.
+        last: The last local day to test on.
+        splits: Instead of days, any of the paper's splits "E1", "E2" and "E3". With neither, those that the market
+            covers, or else its last third, a year at most.
+        method: "structural", "invopt", "lasso", "xgboost", or your own subclass of `PriceModel`.
+        weights: "base", "solar" or "wind". By default each is fitted and scored.
+        scheduler: A Dask cluster's address. By default this machine's cores.
+        **options: Those of `fit`.
+
+    Returns:
+        A table of errors as shares of the price, and the hourly prices in EUR/MWh.
     """
-    model_class(method)
+    method_name(method)
     kinds = [weights] if weights else [kind for kind in get_args(Weights) if produces(market, kind)]
     cells = [(split, kind) for split in _splits(market, splits, first, last) for kind in kinds]
     shared = (market, method, FitOptions.given(options))
@@ -167,4 +181,5 @@ def backtest(
     prices: dict[str, pd.DataFrame] = {}
     for row, hours in results:
         prices[row["split"]] = prices.get(row["split"], hours).assign(**hours)
-    return Backtest(market.zone.code, method, pd.DataFrame([row for row, _ in results]), prices, market.simulated)
+    table = pd.DataFrame([row for row, _ in results])
+    return Backtest(market.zone.code, method_name(method), table, prices, market.simulated)

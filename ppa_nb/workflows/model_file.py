@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT', 'FORMAT_VERSION', 'forecast_hours', 'Model', 'load_model']
 
-# %% ../../nbs/workflows/model_file.ipynb #839a6f5e
+# %% ../../nbs/workflows/model_file.ipynb #cffa830e
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
@@ -26,7 +26,7 @@ from ..data.market import Market
 from ..data.zones import ZONES
 from ..models.card import HindcastFigure, ModelCard
 from ..models.interface import PriceModel
-from ..models.registry import model_class
+from ..models.registry import method_name, model_class
 from ..outlook.fitted_outlook import Outlook
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ FORMAT = "ppa_nb model"
 FORMAT_VERSION = 1
 _PARTS = ("card", "price", "outlook")
 
-# %% ../../nbs/workflows/model_file.ipynb #375ec115
+# %% ../../nbs/workflows/model_file.ipynb #ebaf5fb6
 def _checksum(document: dict[str, Any]) -> str:
     """A digest of the content that survives reformatting, including 1.0 written as 1."""
     parts = json.loads(json.dumps([document.get(part) for part in _PARTS]), parse_int=float)
@@ -51,20 +51,33 @@ def forecast_hours(model: PriceModel, market: Market, first: Day, last: Day, sol
     if start < as_day(first):
         with suppress(InputError):
             inputs, _ = observed_inputs(market, start, last)
-    price = model.forecast(inputs, solver)[-len(filled) :]
+    price = model.checked_forecast(inputs, solver)[-len(filled) :]
     return pd.DataFrame({"price": price.round(2) + 0.0, "filled": filled})
 
-# %% ../../nbs/workflows/model_file.ipynb #748e20ec
+# %% ../../nbs/workflows/model_file.ipynb #6ebd57ea
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """All that a valuation needs to know about a zone."""
+    """All that a valuation needs to know about a zone. `fit` and `load_model` return one.
+
+    Attributes:
+        card: The zone, the method, the fitted days and the hindcast's record.
+        price: The price model, which turns hourly inputs into prices in EUR/MWh.
+        outlook: The models of weather, load and fuel prices, which turn a scenario into hourly inputs.
+    """
 
     card: ModelCard
     price: PriceModel
     outlook: Outlook
 
     def forecast(self, market: Market, first: Day, last: Day, *, solver: str = "native") -> pd.DataFrame:
-        """Hourly `price` in EUR/MWh under the backtest rules, and whether the hour's inputs were `filled`."""
+        """Hourly `price` in EUR/MWh from realised inputs, and whether the hour's inputs were `filled`.
+
+        Args:
+            market: The history that holds the load, output and fuel prices of these days. Its prices are not read.
+            first: The first local day.
+            last: The last local day.
+            solver: "native", or the name of a cvxpy solver.
+        """
         self._require_zone(market)
         table = forecast_hours(self.price, market, first, last, solver)
         if (filled := table.filled).any():
@@ -80,9 +93,12 @@ class Model:
     def supply_curve(
         self, hour: datetime | str, source: "Market | Scenario | Mapping[str, Any] | None" = None, *, seed: int = 0
     ) -> "SupplyCurve":
-        """A structural model's supply curve in a local `hour`, such as "2024-04-14 13:00".
+        """A structural model's supply curve: the cost in EUR/MWh against the supply in GW.
 
-        `source` is the market for a past hour, or a scenario whose weather is simulated; by default the recent levels.
+        Args:
+            hour: A local hour, such as "2024-04-14 13:00".
+            source: The market for a past hour, or a scenario whose weather is simulated. By default the recent levels.
+            seed: Picks the simulated weather.
         """
         from ppa_nb.workflows.supply_curve import curve_at
 
@@ -109,7 +125,7 @@ class Model:
         data = "simulated data" if card.simulated_data else "data"
         return f"{card.method} model of {card.zone}, fitted on {data} from {card.first_day} to {card.last_day}"
 
-# %% ../../nbs/workflows/model_file.ipynb #306b9bdb
+# %% ../../nbs/workflows/model_file.ipynb #ec0e4cd1
 def _locate(source: str | Path) -> Path:
     code = str(source).upper()
     if isinstance(source, Path) or code not in ZONES or Path(source).is_file():
@@ -140,13 +156,19 @@ def _read(path: Path) -> dict[str, Any]:
     return document
 
 
-def load_model(source: str | Path) -> Model:
-    """Read a model file, or the bundled model of a zone such as "ES"."""
+def load_model(source: str | Path, methods: Iterable[type[PriceModel]] = ()) -> Model:
+    """Read a model file. Nothing that the file names is imported or run.
+
+    Args:
+        source: The file, or a zone such as "ES" for its bundled model.
+        methods: Your own subclasses of `PriceModel`, if the file was fitted with one of them.
+    """
     path = _locate(source)
     document = _read(path)
     try:
         card = ModelCard.model_validate(document.get("card"))
-        price = model_class(card.method).model_validate(document.get("price"))
+        own = {method_name(kind): kind for kind in methods}
+        price = model_class(card.method, own.get(card.method)).model_validate(document.get("price"))
         return Model(card, price, Outlook.model_validate(document.get("outlook")))
     except ValidationError as error:
         fault = error.errors()[0]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PAPER_METHODS', 'BUDGET', 'check_budget', 'method_code', 'Fit', 'Fits']
 
-# %% ../../../nbs/paper/cache/fits.ipynb #a53cab4b
+# %% ../../../nbs/paper/cache/fits.ipynb #d4a66028
 import json
 import time
 from dataclasses import dataclass
@@ -23,12 +23,12 @@ from ...models.interface import FitOptions, PriceModel
 from ...models.metrics import Weights
 from ...models.registry import METHODS, model_class
 from .fingerprints import Name, code_digest, digest, market_digest, table_digest
-from ...workflows.fit import fit_prices
+from ...workflows.fit_history import fit_prices
 
 PAPER_METHODS = ("invopt", "lasso", "xgboost")
 BUDGET = 49  # the untuned settings, then four generations of CMA-ES; the benchmarks' whole grids are smaller
 
-# %% ../../../nbs/paper/cache/fits.ipynb #4c90cd4c
+# %% ../../../nbs/paper/cache/fits.ipynb #b37f4a8a
 def check_budget(budget: int) -> int:
     """Refuse a tuning budget that is not a positive whole number."""
     if type(budget) is not int or budget < 1:
@@ -40,7 +40,7 @@ def method_code(method: str) -> list[Name]:
     """The definitions behind a method's fit. Its class is looked up by name, so no import leads to it."""
     model_class(method)
     module, name = METHODS[method]
-    return [(f"ppa_nb.models.{module}", name), ("ppa_nb.workflows.fit", "fit_prices")]
+    return [(f"ppa_nb.models.{module}", name), ("ppa_nb.workflows.fit_history", "fit_prices")]
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from ppa_nb.models.structural.parameters import Trial
 from ppa_nb.models.structural.supply_stack import whole_stack
 from ppa_nb.models.structural.training import uncurtailed
 from ppa_nb.outlook.scenario import Scenario
-from ppa_nb.workflows.fit import fit_prices
+from ppa_nb.workflows.fit_history import fit_prices
 from ppa_nb.workflows.model_file import forecast_hours
 
 pytestmark = pytest.mark.filterwarnings("ignore::ppa_nb.PpaWarning")
