@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Horizon', 'LoadDraws', 'FleetDraws', 'HydroDraws', 'NuclearDraws']
 
-# %% ../../nbs/outlook/horizon.ipynb #6b362e9e
+# %% ../../nbs/outlook/horizon.ipynb #71d25d29
 from datetime import date
 
 import numpy as np
@@ -14,18 +14,18 @@ from ..core.errors import InputError
 from ..core.stored import Floats
 from ..data.calendar import hours, local
 from ..data.zones import get_zone
-from .fitted_outlook import Outlook
+from .parameters import OutlookParameters
 from .periods import Monthly, by_hour, by_month, period_numbers
 from .scenario import CAPACITY_KEYS, Scenario
-from .weather.hydro_nuclear import HYDRO, availability_around, rescaled, shifted_to
+from .weather.hydro_nuclear import HYDRO, availability_around, scale_for_totals, shift_for_totals
 from .weather.seasonal import Days
-from .weather.wind_solar import FLEETS, diluted
+from .weather.wind_solar import FLEETS, with_fixed_night_output
 
-# %% ../../nbs/outlook/horizon.ipynb #00e455aa
+# %% ../../nbs/outlook/horizon.ipynb #115693d4
 class Horizon:
     """The hours, days and months of whole local years, with the scenario's assumptions on them."""
 
-    def __init__(self, outlook: Outlook, scenario: Scenario, years: range) -> None:
+    def __init__(self, outlook: OutlookParameters, scenario: Scenario, years: range) -> None:
         self.outlook, self.scenario, self.years, self.zone = outlook, scenario, years, get_zone(outlook.zone)
         self.index = hours(self.zone, date(years.start, 1, 1), date(years[-1], 12, 31))
         clock = local(self.zone, self.index)
@@ -58,14 +58,14 @@ class _Energy:
         monthly, sums = horizon.monthly(name, usual), horizon.sums(usual)
         yearly = sums.sum(axis=1, keepdims=True).clip(1e-9)
         self.mwh = 1e6 * monthly.value * sums / yearly
-        self.tilt = (1e6 * monthly.value / yearly).ravel()
+        self.monthly_scale = (1e6 * monthly.value / yearly).ravel()
         self.periods = period_numbers(monthly.keyed)
         self.period = self.periods[horizon.month]
 
     def totals(self, yearly_multiplier: Floats | float = 1.0) -> Floats:
         return np.bincount(self.periods, (self.mwh * np.reshape(yearly_multiplier, (-1, 1))).ravel()).astype(float)
 
-# %% ../../nbs/outlook/horizon.ipynb #59840f6f
+# %% ../../nbs/outlook/horizon.ipynb #4c14e411
 class LoadDraws:
     """Temperature, and the load that follows it."""
 
@@ -74,7 +74,10 @@ class LoadDraws:
         self.normal = horizon.outlook.temperature.predict(horizon.days.season)[:, 0]
         self.calendar = self.model.calendar_part(horizon.zone, horizon.days)
         self.energy = _Energy(horizon, "demand_twh", self._shape(self.normal))
-        self.tilt, self.deviation = self.energy.tilt[horizon.month], self.model.deviation[horizon.days.hour]
+        self.monthly_scale, self.deviation = (
+            self.energy.monthly_scale[horizon.month],
+            self.model.deviation[horizon.days.hour],
+        )
 
     def _shape(self, temperature: Floats) -> Floats:
         return self.horizon.days.hourly(self.calendar + self.model.weather_part(temperature)).clip(0.1)
@@ -83,8 +86,10 @@ class LoadDraws:
         days, temperature = self.horizon.days, self.normal
         if daily:
             temperature = temperature + self.horizon.outlook.temperature_spread.values(days.month, daily["temperature"])
-        load = (self._shape(temperature) + self.deviation * hourly.get("load", 0.0)).clip(0.1) * self.tilt
-        load *= rescaled(load, self.energy.period, self.energy.totals(self.horizon.scenario.multiplier("demand")))
+        load = (self._shape(temperature) + self.deviation * hourly.get("load", 0.0)).clip(0.1) * self.monthly_scale
+        load *= scale_for_totals(
+            load, self.energy.period, self.energy.totals(self.horizon.scenario.multiplier("demand"))
+        )
         return {"load": load, "temperature": temperature[days.day]}
 
 
@@ -99,14 +104,14 @@ class FleetDraws:
             profile = fleet.profile(days)
             if name == "solar":
                 capacity = np.nanmax(days.table(horizon.capacity[name]), axis=1)
-                profile = diluted(profile, capacity / max(fleet.reference_mw, 1))
+                profile = with_fixed_night_output(profile, capacity / max(fleet.reference_mw, 1))
             self.profiles[name] = days.hourly(profile)
 
     def draw(self, hourly: dict[str, Floats]) -> dict[str, Floats]:
         columns: dict[str, Floats] = {}
-        nothing = np.zeros(len(self.cell))
+        zeros = np.zeros(len(self.cell))
         for name in FLEETS:
-            factor, score = self.profiles.get(name, nothing), hourly.get(name, nothing)
+            factor, score = self.profiles.get(name, zeros), hourly.get(name, zeros)
             if hourly and name in self.profiles:
                 fleet = self.horizon.outlook.fleets[name]
                 factor = np.minimum(factor * fleet.spread.values(self.cell, score), fleet.peak)
@@ -114,7 +119,7 @@ class FleetDraws:
             columns |= {name: output, f"factor_{name}": factor, f"score_{name}": score}
         return columns
 
-# %% ../../nbs/outlook/horizon.ipynb #612998cb
+# %% ../../nbs/outlook/horizon.ipynb #967d4727
 class HydroDraws:
     """Run-of-river grows with its capacity. Larger turbines bring a reservoir no more water."""
 
@@ -123,18 +128,20 @@ class HydroDraws:
         normal = {name: model.profile(horizon.days) for name, model in water.items()}
         size = {"run_of_river": horizon.growth("run_of_river"), "reservoir": np.sign(horizon.growth("reservoir"))}
         self.profiles = {name: profile * size[name] for name, profile in normal.items()}
-        nothing = np.zeros(len(horizon.index))
-        self.usual = usual = sum(self.profiles.values(), nothing)
+        zeros = np.zeros(len(horizon.index))
+        self.usual = usual = sum(self.profiles.values(), zeros)
         self.energy = _Energy(horizon, "hydro_twh", usual)
         if horizon.scenario.hydro_twh is None:
-            built = horizon.sums(usual).sum(axis=1) / horizon.sums(sum(normal.values(), nothing)).sum(axis=1).clip(1e-9)
+            built = horizon.sums(usual).sum(axis=1) / horizon.sums(sum(normal.values(), zeros)).sum(axis=1).clip(1e-9)
             self.energy.mwh *= built[:, None]
-        # The tilt keeps the differences between months. A wet or dry year as a whole comes from the shift of scores.
-        tilt = self.energy.tilt.reshape(-1, 12)
+        # The scale keeps the differences between months. A wet or dry year as a whole comes from the shift of scores.
+        monthly_scale = self.energy.monthly_scale.reshape(-1, 12)
         free = np.isin(self.energy.periods, np.flatnonzero(np.bincount(self.energy.periods) > 1)).reshape(-1, 12)
-        mean = (tilt * free).sum(axis=1, keepdims=True) / free.sum(axis=1, keepdims=True).clip(1)
-        tilt = np.divide(tilt, mean, out=np.ones_like(tilt), where=free & (mean > 0)).ravel()[horizon.month]
-        self.profiles = {name: profile * tilt for name, profile in self.profiles.items()}
+        mean = (monthly_scale * free).sum(axis=1, keepdims=True) / free.sum(axis=1, keepdims=True).clip(1)
+        monthly_scale = np.divide(
+            monthly_scale, mean, out=np.ones_like(monthly_scale), where=free & (mean > 0)
+        ).ravel()[horizon.month]
+        self.profiles = {name: profile * monthly_scale for name, profile in self.profiles.items()}
         self.daily_mwh = {name: np.bincount(horizon.days.day, profile) for name, profile in self.profiles.items()}
 
     def draw(self, daily: dict[str, Floats], yearly_multiplier: Floats | float) -> dict[str, Floats]:
@@ -148,9 +155,9 @@ class HydroDraws:
             return np.sum([mwh * wetness(name, shift) for name, mwh in self.daily_mwh.items()], axis=0)
 
         if daily and water:
-            shift = shifted_to(totals, self.energy.periods[self.horizon.month_of_day], energy, 3)
+            shift = shift_for_totals(totals, self.energy.periods[self.horizon.month_of_day], energy, 3)
             output |= {name: profile * wetness(name, shift)[days.day] for name, profile in self.profiles.items()}
-        scale = rescaled(output["run_of_river"] + output["reservoir"], self.energy.period, totals)
+        scale = scale_for_totals(output["run_of_river"] + output["reservoir"], self.energy.period, totals)
         return {name: values * scale for name, values in output.items()}
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ASSUMED_CORRELATION', 'fleet_correlation', 'PlantProfile']
 
-# %% ../../nbs/outlook/plant_profile.ipynb #923c4d5a
+# %% ../../nbs/outlook/plant_profile.ipynb #9e152363
 import zlib
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -19,7 +19,7 @@ from ..core.keys import suggestion
 from ..core.stored import Floats
 from ..data.history import History
 from ..data.zones import Zone, get_zone
-from .fitted_outlook import Outlook
+from .parameters import OutlookParameters
 from .weather.noise import Noise
 from .weather.seasonal import Days
 from .weather.wind_solar import FLEETS, observed_factor
@@ -58,7 +58,7 @@ def fleet_correlation(series: pd.Series, technology: str, history: History) -> f
     plant, fleet = scores.to_numpy().T
     return float(np.clip(np.corrcoef(plant, fleet)[0, 1] * max(fleet.std() / plant.std(), 1), -1, 1))
 
-# %% ../../nbs/outlook/plant_profile.ipynb #80541308
+# %% ../../nbs/outlook/plant_profile.ipynb #cfd06085
 def _bins(series: pd.Series) -> Floats:
     """For each month and hour, the means of equally likely slices of its values; NaN where they are too few."""
     table = np.full((288, _BINS), np.nan)
@@ -77,13 +77,13 @@ def _pooled(table: Floats) -> Floats:
     return np.where(np.isnan(table), np.nan, pooled)
 
 
-def _completed(table: Floats, technology: str, outlook: Outlook | None, most: float) -> Floats:
+def _completed(table: Floats, technology: str, outlook: OutlookParameters | None, most: float) -> Floats:
     known, missing = (np.flatnonzero(np.isnan(table[:, 0]) == empty) for empty in (False, True))
     month, hour = np.divmod(np.arange(288), 24)
     hours_apart = np.abs((hour[missing, None] - hour[known] + 12) % 24 - 12)
     if outlook is None or technology not in outlook.fleets:
         daylight, fleet = np.cos(2 * np.pi * (month + 0.8) / 12), np.ones(288)
-        unlike = np.abs(daylight[missing, None] - daylight[known]) + 10 * hours_apart
+        distance = np.abs(daylight[missing, None] - daylight[known]) + 10 * hours_apart
     else:
         year = pd.date_range("2001-01-01", periods=8760, freq="h", tz="UTC")
         days = Days(year)
@@ -91,8 +91,8 @@ def _completed(table: Floats, technology: str, outlook: Outlook | None, most: fl
             pd.Series(days.hourly(outlook.fleets[technology].profile(days))).groupby(_cells(year)).mean().to_numpy()
             + 1e-3
         )
-        unlike = np.abs(np.log(fleet[missing, None] / fleet[known])) + 0.1 * hours_apart
-    donor, whole = known[unlike.argmin(axis=1)], table.copy()
+        distance = np.abs(np.log(fleet[missing, None] / fleet[known])) + 0.1 * hours_apart
+    donor, whole = known[distance.argmin(axis=1)], table.copy()
     whole[missing] = table[donor]
     wanted = table[donor].mean(axis=1) * fleet[missing] / fleet[donor]
     for _ in range(8):  # what the plant's size cuts off the top goes to the lower values
@@ -116,7 +116,7 @@ def _checked(series: pd.Series, technology: str, correlation: float | None) -> p
         raise InputError("The plant's profile has no output above zero, or an infinite one. Give its output in MW.")
     return series.astype(float).tz_convert("UTC").sort_index().asfreq("h").clip(lower=0)
 
-# %% ../../nbs/outlook/plant_profile.ipynb #c24778ca
+# %% ../../nbs/outlook/plant_profile.ipynb #fa75d9af
 @dataclass(frozen=True, eq=False, repr=False)
 class PlantProfile:
     """A plant's output in MW as a function of the simulated weather. `notes` say what had to be assumed."""
@@ -134,12 +134,12 @@ class PlantProfile:
         technology: str,
         zone: str | Zone,
         correlation: float | None = None,
-        outlook: Outlook | None = None,
+        outlook: OutlookParameters | None = None,
         history: History | None = None,
     ) -> Self:
         """Learn from hourly MW of any period. `outlook` fills the months it lacks; `history` gives the correlation."""
         size = series.attrs.get("capacity_mw")
-        series, place, notes = _checked(series, technology, correlation), get_zone(zone), []
+        series, region, notes = _checked(series, technology, correlation), get_zone(zone), []
         table = _bins(series)
         covered = np.isfinite(table[:, 0]).reshape(12, 24)
         if not covered.any(axis=0).all():
@@ -154,7 +154,7 @@ class PlantProfile:
             table = _completed(
                 table, technology, outlook, max(size or 0, series.max() * (1.5 if unseen_summer and not size else 1))
             )
-            source = f"the seasons of the fleet of {place.code}" if outlook else "the months most like them"
+            source = f"the seasons of the fleet of {region.code}" if outlook else "the months most like them"
             notes.append(f"The profile lacks {(~covered.all(axis=1)).sum()} of the 12 months, which follow {source}.")
         if correlation is None and history is not None:
             correlation = fleet_correlation(series, technology, history)
@@ -166,7 +166,7 @@ class PlantProfile:
         return cls(technology, correlation, table, noise, tuple(notes))
 
     def output(self, path_frame: pd.DataFrame, seed: int, number: int) -> Floats:
-        """MW in each hour of `Plan.path(seed, number)`. In seasonal weather it is the plant's mean profile."""
+        """MW in each hour of `ScenarioPaths.path(seed, number)`. In seasonal weather it is the plant's mean profile."""
         cell, fleet = _cells(path_frame.index), path_frame[f"score_{self.technology}"].to_numpy()
         if not fleet.any():
             return self.table.mean(axis=1)[cell]

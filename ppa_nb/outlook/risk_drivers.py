@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['Driver', 'DRIVERS', 'ASSUMED', 'RiskDrivers', 'fit_risk', 'price_multipliers', 'hydro_multipliers',
-           'shaken_availability']
+           'shocked_availability']
 
-# %% ../../nbs/outlook/risk_drivers.ipynb #c0be4967
+# %% ../../nbs/outlook/risk_drivers.ipynb #4eb22d34
 from datetime import date
 from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self, get_args
@@ -18,7 +18,7 @@ from pydantic import AfterValidator, Field
 from ..core.errors import InputError
 from ..core.keys import Keyed
 from ..core.stored import Floats
-from .weather.noise import draws, remember
+from .weather.noise import ar1, normal_draws
 
 Driver = Literal["hydro", "nuclear", "fuel", "carbon"]
 DRIVERS: tuple[Driver, ...] = get_args(Driver)
@@ -78,7 +78,7 @@ class RiskDrivers(Keyed):
             matrix[row, column] = matrix[column, row] = getattr(self, name) or 0.0
         return matrix
 
-# %% ../../nbs/outlook/risk_drivers.ipynb #63b19641
+# %% ../../nbs/outlook/risk_drivers.ipynb #ba156765
 ASSUMED: dict[str, Any] = {"hydro_volatility": 0.15, "nuclear_volatility": 0.04, "nuclear_half_life_years": 1.0}
 ASSUMED |= {"gas_volatility": 0.5, "coal_volatility": 0.35, "carbon_volatility": 0.4}
 ASSUMED |= {f"{name}_half_life_years": 2.0 for name in _PRICES} | dict(zip(_PAIRS, (0.5, 0.2, 0.1), strict=True))
@@ -92,10 +92,10 @@ def _fit_prices(monthly: pd.DataFrame) -> dict[str, float]:
     before, after = (values[pairs] - values[pairs].mean(axis=0) for values in (logs[:-1], logs[1:]))
     if (before.std(axis=0) < 1e-6).any():
         return {}
-    keep = np.clip((before * after).sum(axis=0) / (before**2).sum(axis=0), 0.5 ** (1 / 6), 0.5 ** (1 / 36))
-    shocks = after - keep * before
-    rate = -12 * np.log(keep)
-    volatility = np.minimum(shocks.std(axis=0) * np.sqrt(2 * rate / (1 - keep**2)), 2)
+    persistence = np.clip((before * after).sum(axis=0) / (before**2).sum(axis=0), 0.5 ** (1 / 6), 0.5 ** (1 / 36))
+    shocks = after - persistence * before
+    rate = -12 * np.log(persistence)
+    volatility = np.minimum(shocks.std(axis=0) * np.sqrt(2 * rate / (1 - persistence**2)), 2)
     correlation = 0.99 * np.corrcoef(shocks.T)
     fitted = {name: correlation[pair] for name, pair in _PAIRS.items()}
     for k, name in enumerate(_PRICES):
@@ -114,7 +114,7 @@ def fit_risk(prices: pd.DataFrame, hydro: pd.Series, nuclear: pd.Series) -> tupl
             assumed.append(name)
     return RiskDrivers(**ASSUMED | {name: round(float(value), 4) for name, value in fitted.items()}), assumed
 
-# %% ../../nbs/outlook/risk_drivers.ipynb #1c4f6a2d
+# %% ../../nbs/outlook/risk_drivers.ipynb #c2b76cbf
 def price_multipliers(risk: RiskDrivers, seed: int, number: int, known_until: date, years: range) -> Floats:
     """Multipliers of gas, coal and carbon, as months of `years` by prices. They are 1 up to `known_until`."""
     origin, start, stop = 12 * known_until.year + known_until.month, 12 * years.start, 12 * years.stop
@@ -122,13 +122,15 @@ def price_multipliers(risk: RiskDrivers, seed: int, number: int, known_until: da
     if stop <= origin:
         return multipliers
     values, vectors = np.linalg.eigh(risk.correlation())
-    shocks = draws(seed, number, _PRICE_STREAM, origin, stop, 3) @ (vectors * np.sqrt(values.clip(0)) @ vectors.T)
+    shocks = normal_draws(seed, number, _PRICE_STREAM, origin, stop, 3) @ (
+        vectors * np.sqrt(values.clip(0)) @ vectors.T
+    )
     for k, name in enumerate(_PRICES):
         if ("carbon" if name == "carbon" else "fuel") in risk.drivers:
             rate = np.log(2) / getattr(risk, f"{name}_half_life_years")
-            keep, months = float(np.exp(-rate / 12)), np.arange(1, len(shocks) + 1)
-            variance = getattr(risk, f"{name}_volatility") ** 2 / (2 * rate) * (1 - keep ** (2 * months))
-            path = np.exp(remember(shocks[:, k] * np.sqrt(variance[0]), keep) - variance / 2)
+            persistence, months = float(np.exp(-rate / 12)), np.arange(1, len(shocks) + 1)
+            variance = getattr(risk, f"{name}_volatility") ** 2 / (2 * rate) * (1 - persistence ** (2 * months))
+            path = np.exp(ar1(shocks[:, k] * np.sqrt(variance[0]), persistence) - variance / 2)
             multipliers[max(origin - start, 0) :, k] = path[max(start - origin, 0) :]
     return multipliers
 
@@ -136,20 +138,20 @@ def price_multipliers(risk: RiskDrivers, seed: int, number: int, known_until: da
 def hydro_multipliers(risk: RiskDrivers, seed: int, number: int, years: range) -> Floats:
     """A lognormal multiplier of each year's hydro energy. Years are independent."""
     spread = (risk.hydro_volatility or 0.0) * ("hydro" in risk.drivers)
-    return np.exp(spread * draws(seed, number, _HYDRO_STREAM, years.start, years.stop, 1)[:, 0] - spread**2 / 2)
+    return np.exp(spread * normal_draws(seed, number, _HYDRO_STREAM, years.start, years.stop, 1)[:, 0] - spread**2 / 2)
 
-# %% ../../nbs/outlook/risk_drivers.ipynb #50b7bbbc
-def shaken_availability(risk: RiskDrivers, seed: int, number: int, availability: Floats, year: np.ndarray) -> Floats:
+# %% ../../nbs/outlook/risk_drivers.ipynb #c74a8f82
+def shocked_availability(risk: RiskDrivers, seed: int, number: int, availability: Floats, year: np.ndarray) -> Floats:
     """The `availability` of periods that lie in the calendar years `year`, after each year's shock."""
     if "nuclear" not in risk.drivers or not risk.nuclear_volatility:
         return availability
-    keep, normal = 0.5 ** (1 / (risk.nuclear_half_life_years or 1.0)), NormalDist()
-    shocks = draws(seed, number, _NUCLEAR_STREAM, 1900, int(year.max()) + 1, 1)[:, 0]
-    shocks[1:] *= np.sqrt(1 - keep**2)
-    shaken = availability.copy()
-    for k, shock in enumerate(remember(shocks, keep)[year - 1900]):
+    persistence, normal = 0.5 ** (1 / (risk.nuclear_half_life_years or 1.0)), NormalDist()
+    shocks = normal_draws(seed, number, _NUCLEAR_STREAM, 1900, int(year.max()) + 1, 1)[:, 0]
+    shocks[1:] *= np.sqrt(1 - persistence**2)
+    shocked = availability.copy()
+    for k, shock in enumerate(ar1(shocks, persistence)[year - 1900]):
         if 0 < availability[k] < 1:
             score = normal.inv_cdf(availability[k])
             spread = min(risk.nuclear_volatility / normal.pdf(score), 3)
-            shaken[k] = normal.cdf(np.sqrt(1 + spread**2) * score + spread * shock)
-    return shaken
+            shocked[k] = normal.cdf(np.sqrt(1 + spread**2) * score + spread * shock)
+    return shocked

@@ -59,7 +59,7 @@ def _period(key: Any) -> str:
         raise InputError(f"the key '{key}' is not a year or a month from 1990 to 2200. Write 2027 or 2027-01.")
     return f"{found[1]}-{int(found[2]):02}" if found[2] else found[1]
 
-# %% ../../nbs/outlook/scenario.ipynb #63c7b33b
+# %% ../../nbs/outlook/scenario.ipynb #4c632431
 def _by_month(table: dict[str, float], column: str, file: str) -> dict[str, float]:
     months: dict[str, dict[str, float]] = {}
     for key, value in table.items():
@@ -114,11 +114,25 @@ def _capacity(name: str, value: Any, info: ValidationInfo) -> Assumption:
                 raise InputError(f"{name}: {key} and {key}-01 both mean 1 January, but differ. Keep one.")
     return capacity
 
-# %% ../../nbs/outlook/scenario.ipynb #9cec313c
+# %% ../../nbs/outlook/scenario.ipynb #1e4bd1ea
 class Scenario(Keyed):
-    """The keys of a `[scenarios.NAME]` table. File names are relative to `context["folder"]`.
+    """The assumptions of one possible future: the keys of a case's `[scenarios.NAME]` table.
 
-    Gas is in EUR/MWh, coal and carbon in EUR/t. `hydro_twh` is run-of-river and reservoir together.
+    Each is a number, a table by year or month such as `{2027: 34, "2028-01": 30}`, or a file's name. One that is left
+    out keeps its recent level. `Scenario.parse(table)` names every faulty key in an `InputError`.
+
+    Attributes:
+        demand_twh: The period's total load, in TWh.
+        gas_price: EUR/MWh of gas.
+        coal_price: EUR/t of coal.
+        carbon_price: EUR/t of CO2.
+        hydro_twh: The period's run-of-river and reservoir output together, in TWh.
+        nuclear_availability: The mean daily peak output over the installed capacity, from 0 to 1.
+        battery_hours: The hours for which the zone's batteries can discharge at full power.
+        weather: "simulated", or "seasonal" for smooth profiles that are the same on every path.
+        capacity_gw: GW at the start of the year or month, by technology: nuclear, lignite, coal, gas, oil, solar,
+            wind_onshore, wind_offshore, run_of_river, reservoir, pumped_storage, biomass, waste, geothermal,
+            other_renewable, other, battery (beyond those that past prices reflect), and the limits import and export.
     """
 
     demand_twh: Assumption | None = None

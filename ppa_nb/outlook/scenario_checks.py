@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['check_scale', 'fleet_notes', 'describe_defaults']
 
-# %% ../../nbs/outlook/scenario_checks.ipynb #5c3d006e
+# %% ../../nbs/outlook/scenario_checks.ipynb #865c2ea9
 import pandas as pd
 
 from ..core.errors import InputError
 from ..core.keys import suggestion
 from ..core.stored import Floats
-from .fitted_outlook import Outlook
+from .parameters import OutlookParameters
 from .scenario import CAPACITY_KEYS, Scenario
 from .weather.hydro_nuclear import HYDRO
 from .weather.wind_solar import BORROWED_OFFSHORE_FACTOR, FLEETS
 
-_WORDS = {
+_LEVEL_FORMATS = {
     "demand_twh": "demand {:.0f} TWh",
     "gas_price": "gas {:.1f} EUR/MWh",
     "coal_price": "coal {:.0f} EUR/t",
@@ -25,15 +25,15 @@ _WORDS = {
     "nuclear_availability": "nuclear availability {:.2f}",
 }
 
-# %% ../../nbs/outlook/scenario_checks.ipynb #c5660364
+# %% ../../nbs/outlook/scenario_checks.ipynb #515607e9
 def check_scale(
-    outlook: Outlook, scenario: Scenario, yearly: pd.DataFrame, capacity_mw: dict[str, Floats], water: Floats
+    outlook: OutlookParameters, scenario: Scenario, yearly: pd.DataFrame, capacity_mw: dict[str, Floats], water: Floats
 ) -> None:
     """Refuse stated values that are out of all proportion to the zone. `water` is its usual hydro, years by months."""
     recent = outlook.levels["demand_twh"]
-    if len(odd := yearly.demand_twh[~yearly.demand_twh.between(0.1 * recent, 6 * recent)]):
+    if len(wrong := yearly.demand_twh[~yearly.demand_twh.between(0.1 * recent, 6 * recent)]):
         raise InputError(
-            f"demand_twh: it comes to {odd.iloc[0]:,.1f} TWh in {odd.index[0]}, against {recent:.0f} TWh "
+            f"demand_twh: it comes to {wrong.iloc[0]:,.1f} TWh in {wrong.index[0]}, against {recent:.0f} TWh "
             f"a year lately in {outlook.zone}. Give TWh: a year's total under a year, and a month's total under "
             "a month."
         )
@@ -54,7 +54,7 @@ def check_scale(
         )
 
 
-def fleet_notes(outlook: Outlook, technology: str) -> list[str]:
+def fleet_notes(outlook: OutlookParameters, technology: str) -> list[str]:
     """The caveats on a technology's simulated factor. One without any weather is refused."""
     if technology not in FLEETS:
         raise InputError(f"Unknown technology '{technology}'. {suggestion(technology, FLEETS)}")
@@ -70,20 +70,22 @@ def fleet_notes(outlook: Outlook, technology: str) -> list[str]:
         f"capacity factor of {BORROWED_OFFSHORE_FACTOR:.0%}."
     ]
 
-# %% ../../nbs/outlook/scenario_checks.ipynb #9fe9140a
-def describe_defaults(outlook: Outlook, scenario: Scenario) -> tuple[list[str], list[str]]:
-    """The left-out assumptions, as columns of a plan's yearly table and as sentences."""
+# %% ../../nbs/outlook/scenario_checks.ipynb #4cb28308
+def describe_defaults(outlook: OutlookParameters, scenario: Scenario) -> tuple[list[str], list[str]]:
+    """The left-out assumptions, as columns of the yearly table and as sentences."""
     levels = [name for name in outlook.levels if getattr(scenario, name) is None]
     capacities = [name for name in CAPACITY_KEYS if name not in scenario.capacity_gw]
     gw = outlook.capacity_gw | scenario.capacity_gw
     idle = () if gw["nuclear"] else ("nuclear_availability",)
     parts = [
-        words.format(outlook.levels[name]) for name, words in _WORDS.items() if name in levels and name not in idle
+        text.format(outlook.levels[name])
+        for name, text in _LEVEL_FORMATS.items()
+        if name in levels and name not in idle
     ]
     if sizes := [f"{name} {size:.1f}" for name in capacities if (size := outlook.capacity_gw[name]) >= 0.05]:
         parts.append(f"capacities in GW ({', '.join(sizes)})")
-    kept = f"Left out, so kept at the recent level (data to {outlook.last_day}): {', '.join(parts)}."
-    notes = [kept] if parts else []
+    sentence = f"Left out, so kept at the recent level (data to {outlook.last_day}): {', '.join(parts)}."
+    notes = [sentence] if parts else []
     if "battery" in capacities:
         notes.append("No batteries are assumed beyond those that past prices already reflect.")
     elif "battery_hours" in levels and gw["battery"]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['COLUMNS', 'ScenarioPaths']
 
-# %% ../../nbs/outlook/scenario_paths.ipynb #05711b4f
+# %% ../../nbs/outlook/scenario_paths.ipynb #71c06b25
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from ..core.stored import Floats
 from ..data.calendar import Day, as_day, hours
 from ..data.schema import FUELS, FUTURE_INPUTS, REST
 from ..data.zones import get_zone
-from .fitted_outlook import SERIES, Outlook
 from .horizon import FleetDraws, Horizon, HydroDraws, LoadDraws, NuclearDraws
-from .risk_drivers import RiskDrivers, hydro_multipliers, price_multipliers, shaken_availability
+from .parameters import SERIES, OutlookParameters
+from .risk_drivers import RiskDrivers, hydro_multipliers, price_multipliers, shocked_availability
 from .scenario import Scenario
 from .scenario_checks import check_scale, describe_defaults, fleet_notes
 from .weather.hydro_nuclear import HYDRO
@@ -26,7 +26,7 @@ from .weather.wind_solar import FLEETS
 COLUMNS = (*FUTURE_INPUTS, *(f"{kind}_{name}" for kind in ("factor", "score") for name in FLEETS))
 _WEATHER_STREAM = (0,)
 
-# %% ../../nbs/outlook/scenario_paths.ipynb #cdd61f72
+# %% ../../nbs/outlook/scenario_paths.ipynb #b4fa5420
 class ScenarioPaths:
     """A scenario over a range of local days.
 
@@ -34,8 +34,8 @@ class ScenarioPaths:
     keys that were left out. If `smooth`, the weather is seasonal and the same on every path.
     """
 
-    def __init__(self, outlook: Outlook, scenario: Scenario, first: Day, last: Day) -> None:
-        self._recipe = (outlook, scenario, as_day(first), as_day(last))
+    def __init__(self, outlook: OutlookParameters, scenario: Scenario, first: Day, last: Day) -> None:
+        self._arguments = (outlook, scenario, as_day(first), as_day(last))
         self.index = hours(get_zone(outlook.zone), first, last)
         self.smooth = scenario.weather == "seasonal"
         self._horizon = horizon = Horizon(outlook, scenario, range(as_day(first).year, as_day(last).year + 1))
@@ -94,7 +94,7 @@ class ScenarioPaths:
             risk = risk.over(horizon.outlook.risk)
             prices = prices * price_multipliers(risk, seed, number, horizon.outlook.last_day, horizon.years)
             wetness = hydro_multipliers(risk, seed, number, horizon.years)
-            availability = shaken_availability(risk, seed, number, availability, self._nuclear.year)
+            availability = shocked_availability(risk, seed, number, availability, self._nuclear.year)
         hourly, daily = self._scores(seed, number)
         columns = self._fixed | self._load.draw(hourly, daily) | self._renewables.draw(hourly)
         columns |= self._hydro.draw(daily, wetness) | {"nuclear_available": self._nuclear.draw(daily, availability)}
@@ -103,10 +103,10 @@ class ScenarioPaths:
         return pd.DataFrame(values.T, index=self.index, columns=list(COLUMNS), copy=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._recipe  # a few parameters travel to a worker, not years of hourly arrays
+        return type(self), self._arguments  # a few parameters travel to a worker, not years of hourly arrays
 
     def __repr__(self) -> str:
-        return f"Scenario paths for {self._horizon.zone.code}, {self._recipe[2]} to {self._recipe[3]}"
+        return f"Scenario paths for {self._horizon.zone.code}, {self._arguments[2]} to {self._arguments[3]}"
 
     def _repr_html_(self) -> str:
         return self.assumptions.T.round(2).to_html()

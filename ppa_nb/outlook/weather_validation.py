@@ -17,7 +17,7 @@ from .scenario import Scenario
 from .weather.hydro_nuclear import HYDRO
 from .weather.wind_solar import FLEETS, observed_factor
 
-# %% ../../nbs/outlook/weather_validation.ipynb #8495fad9
+# %% ../../nbs/outlook/weather_validation.ipynb #07ea24ec
 def _anomalies(daily: pd.DataFrame) -> pd.DataFrame:
     """Each day against the mean of the month around it; of the same weekday, for load."""
     anomalies = daily - daily.rolling(29, center=True, min_periods=10).mean()
@@ -29,22 +29,22 @@ def year_statistics(year: pd.DataFrame) -> dict[tuple[str, str], float]:
     year = year.assign(load=year.load / year.load.mean(), hydro=year.hydro / year.hydro.mean())
     daily = year.resample("D").mean()
     result: dict[tuple[str, str], float] = {}
-    odd = _anomalies(daily)
+    anomalies = _anomalies(daily)
     for name in year.columns.drop("hydro"):
         series = daily[name] if name == "temperature" else year[name]
         measures = {"mean": series.mean(), "deviation": series.std()}
         measures |= {"5th percentile": series.quantile(0.05), "99th percentile": series.quantile(0.99)}
-        measures |= {"hourly change": year[name].diff().std(), "day-to-day persistence": odd[name].autocorr()}
+        measures |= {"hourly change": year[name].diff().std(), "day-to-day persistence": anomalies[name].autocorr()}
         skip = {"solar": "5th percentile", "load": "mean", "temperature": "hourly change"}.get(name)
         result |= {(name, measure): value for measure, value in measures.items() if measure != skip}
     weekly = daily.hydro.rolling(7).mean()
     result |= {("hydro", "weekly deviation"): weekly.std(), ("hydro", "wettest month"): weekly.rolling(24).mean().max()}
     result["hydro", "month-to-month persistence"] = weekly.autocorr(30)
     result["wind_onshore", "calmest week"] = daily.wind_onshore.rolling(7).mean().min()
-    winter = odd[odd.index.month.isin((11, 12, 1, 2))]
-    result["correlation", "onshore wind, solar"] = odd.wind_onshore.corr(odd.solar)
-    if "wind_offshore" in odd:
-        result["correlation", "onshore, offshore wind"] = odd.wind_onshore.corr(odd.wind_offshore)
+    winter = anomalies[anomalies.index.month.isin((11, 12, 1, 2))]
+    result["correlation", "onshore wind, solar"] = anomalies.wind_onshore.corr(anomalies.solar)
+    if "wind_offshore" in anomalies:
+        result["correlation", "onshore, offshore wind"] = anomalies.wind_onshore.corr(anomalies.wind_offshore)
     result["correlation", "winter temperature, wind"] = winter.temperature.corr(winter.wind_onshore)
     result["correlation", "winter temperature, load"] = winter.temperature.corr(winter.load)
     return result

@@ -25,7 +25,7 @@ from ppa_nb.outlook.risk_drivers import (
     fit_risk,
     hydro_multipliers,
     price_multipliers,
-    shaken_availability,
+    shocked_availability,
 )
 from ppa_nb.outlook.scenario import Scenario
 from ppa_nb.outlook.weather.seasonal import lasso
@@ -247,7 +247,7 @@ def test_a_model_survives_json_and_a_damaged_one_is_refused(outlook):
             Outlook.model_validate(data)
 
 
-def test_simulating_imports_no_heavy_library():
+def test_importing_the_simulation_loads_no_heavy_library():
     code = "import sys, ppa_nb.outlook.scenario_paths, ppa_nb.outlook.plant_profile; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"sklearn", "scipy.stats", "scipy.signal", "matplotlib"} & set(loaded)
@@ -273,7 +273,9 @@ def test_drivers_keep_their_mean_and_have_the_stated_spread():
     assert np.corrcoef(np.log(prices[:, 30].T)) == pytest.approx(risk.correlation(), abs=0.08)
     wet = np.array([hydro_multipliers(risk, 0, n, range(2027, 2029)) for n in numbers])
     assert (wet.mean(), np.log(wet).std()) == pytest.approx((1, 0.15), abs=0.007)
-    shares = np.array([shaken_availability(risk, 0, n, np.array([0.7, 0.95]), np.array([2027, 2028])) for n in numbers])
+    shares = np.array(
+        [shocked_availability(risk, 0, n, np.array([0.7, 0.95]), np.array([2027, 2028])) for n in numbers]
+    )
     assert shares.mean(axis=0) == pytest.approx([0.7, 0.95], abs=0.003) and shares.max() <= 1
     assert shares[:, 0].std() == pytest.approx(0.04, rel=0.08)
 

@@ -55,16 +55,16 @@ def fourier(season: Floats, harmonics: int) -> Floats:
     waves = np.stack([np.sin(angle), np.cos(angle)], axis=2).reshape(len(season), -1)
     return np.hstack([np.ones((len(season), 1)), waves])
 
-# %% ../../../nbs/outlook/weather/seasonal.ipynb #754b50cb
+# %% ../../../nbs/outlook/weather/seasonal.ipynb #3a6f4327
 def lasso(gram: Floats, moment: Floats, penalty: Floats) -> Floats:
     """Minimise b'Gb / 2 - m'b + penalty'|b| for stacks of problems. The last axis of `penalty` lists its values."""
-    pull = 0.1
-    inverse = np.linalg.inv(gram + pull * np.eye(gram.shape[-1]))
+    admm_step = 0.1
+    inverse = np.linalg.inv(gram + admm_step * np.eye(gram.shape[-1]))
     start = inverse @ moment[..., None]
     sparse = dual = np.zeros(np.broadcast_shapes(start.shape, penalty.shape))
     for _ in range(80):
-        shifted = start + pull * inverse @ (sparse - dual) + dual
-        dual = np.clip(shifted, -penalty / pull, penalty / pull)
+        shifted = start + admm_step * inverse @ (sparse - dual) + dual
+        dual = np.clip(shifted, -penalty / admm_step, penalty / admm_step)
         sparse = shifted - dual
     return sparse
 
@@ -89,7 +89,7 @@ def _cross_validated(terms: Floats, values: Floats, weights: Floats, penalised: 
     coefficients[:, 0] += mean
     return coefficients, float(_PENALTIES[best])
 
-# %% ../../../nbs/outlook/weather/seasonal.ipynb #6e76240d
+# %% ../../../nbs/outlook/weather/seasonal.ipynb #88b4ac54
 def seasons_seen(days: Days, values: Floats) -> float:
     """The share of the year's weeks in which `values` (days by hours) are known in some year."""
     return len(np.unique((52 * days.season[np.isfinite(values).any(axis=1)]).astype(int))) / 52
@@ -102,26 +102,26 @@ class Seasonal(Stored):
     harmonics: int
     penalty: float
 
-    def has_shape(self, hours: int, further: int = 0) -> bool:
+    def has_shape(self, hours: int, extra: int = 0) -> bool:
         """Whether there is a coefficient for each of `hours` and each term."""
-        return self.coefficients.shape == (hours, 1 + 2 * self.harmonics + further)
+        return self.coefficients.shape == (hours, 1 + 2 * self.harmonics + extra)
 
     @classmethod
-    def fit(cls, days: Days, values: Floats, harmonics: int, weights: Floats, further: Floats | None = None) -> Self:
+    def fit(cls, days: Days, values: Floats, harmonics: int, weights: Floats, extra: Floats | None = None) -> Self:
         """Fit `values` (days by hours, NaN where unknown). Waves that the days are too few to pin down are left out."""
         seen = seasons_seen(days, values)
         harmonics = harmonics if seen > 0.92 else min(harmonics, int(seen > 0.6))
         waves = fourier(days.season, harmonics)
-        terms = waves if further is None else np.hstack([waves, further])
+        terms = waves if extra is None else np.hstack([waves, extra])
         values = np.where(np.isfinite(terms).all(axis=1, keepdims=True), values, np.nan)
         penalised = np.isin(np.arange(terms.shape[1]), np.arange(3, waves.shape[1]))
         coefficients, penalty = _cross_validated(np.nan_to_num(terms), values, weights, penalised)
         return cls(coefficients=coefficients.round(5), harmonics=harmonics, penalty=penalty)
 
-    def predict(self, season: Floats, further: Floats | None = None) -> Floats:
+    def predict(self, season: Floats, extra: Floats | None = None) -> Floats:
         """The profile, as days by hours."""
         waves = fourier(season, self.harmonics)
-        return (waves if further is None else np.hstack([waves, further])) @ self.coefficients.T
+        return (waves if extra is None else np.hstack([waves, extra])) @ self.coefficients.T
 
     def times(self, level: Floats | float) -> Self:
         """The same shape, with each hour multiplied by its `level`."""

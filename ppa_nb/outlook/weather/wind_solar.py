@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FLEETS', 'LEVEL_HALF_LIFE', 'SHAPE_HALF_LIFE', 'CURTAILING_PRICE', 'BORROWED_OFFSHORE_FACTOR', 'FEWEST_DAYS',
-           'observed_factor', 'borrowed_offshore', 'CapacityFactors', 'diluted']
+           'observed_factor', 'borrowed_offshore', 'CapacityFactors', 'with_fixed_night_output']
 
 # %% ../../../nbs/outlook/weather/wind_solar.ipynb #34c3debe
 from typing import Self
@@ -45,7 +45,7 @@ def borrowed_offshore(onshore: pd.Series) -> pd.Series:
         gain *= BORROWED_OFFSHORE_FACTOR / factor.mean()
     return factor
 
-# %% ../../../nbs/outlook/weather/wind_solar.ipynb #89ff5c12
+# %% ../../../nbs/outlook/weather/wind_solar.ipynb #1bacf363
 class CapacityFactors(Stored):
     """One technology's factor on the UTC clock. `reference_mw` is the size of the fleet that set the level."""
 
@@ -62,13 +62,13 @@ class CapacityFactors(Stored):
         """The model, and the score of each hour. `frame` holds the history's prices and capacities."""
         measured, capacity = days.table(factor), days.table(frame[f"capacity_{name}"])
         size = np.ones(len(measured)) if borrowed else np.nanmax(capacity, axis=1) / np.nanmax(capacity)
-        held_back, cell = (frame.price <= CURTAILING_PRICE).to_numpy(), 24 * days.month[days.day] + days.hour
+        curtailed, cell = (frame.price <= CURTAILING_PRICE).to_numpy(), 24 * days.month[days.day] + days.hour
         values = measured
-        for _ in range(_ROUNDS if held_back.any() else 1):
+        for _ in range(_ROUNDS if curtailed.any() else 1):
             shape = Seasonal.fit(days, values, 6 if name == "solar" else 3, days.recency(SHAPE_HALF_LIFE))
             profile = shape.predict(days.season).clip(0)
-            level, spread, scores = _scatter(name, days, values, profile, size)
-            ratio = np.where(held_back, spread.values(cell, _bridged(days.hourly(scores), held_back)), 0)
+            level, spread, scores = _level_and_spread(name, days, values, profile, size)
+            ratio = np.where(curtailed, spread.values(cell, _interpolated(days.hourly(scores), curtailed)), 0)
             values = np.maximum(measured, np.minimum(days.table(ratio) * profile * level, np.nanmax(measured)))
         reference = np.average(np.nanmax(capacity, axis=1), weights=days.recency(LEVEL_HALF_LIFE[name]))
         peak = min(1.0, 1.05 * float(np.nanmax(values)))
@@ -81,8 +81,10 @@ class CapacityFactors(Stored):
         """The expected factor, as days by hours."""
         return self.seasonal.predict(days.season).clip(0, 1) * (self.spread.quantiles[days.month, :, -1] > 0)
 
-# %% ../../../nbs/outlook/weather/wind_solar.ipynb #a8ed332e
-def _scatter(name: str, days: Days, values: Floats, profile: Floats, size: Floats) -> tuple[Floats, Quantiles, Floats]:
+# %% ../../../nbs/outlook/weather/wind_solar.ipynb #6473ad5f
+def _level_and_spread(
+    name: str, days: Days, values: Floats, profile: Floats, size: Floats
+) -> tuple[Floats, Quantiles, Floats]:
     """The drifting level, the spread around it, and the scores. The dark hours have no score."""
     level = drift(values, profile, LEVEL_HALF_LIFE[name], size).clip(0, 3)
     expected = profile * level
@@ -92,13 +94,13 @@ def _scatter(name: str, days: Days, values: Floats, profile: Floats, size: Float
     return level, spread, np.where(bright, spread.scores(days, ratios), np.nan)
 
 
-def _bridged(scores: Floats, held_back: np.ndarray) -> Floats:
+def _interpolated(scores: Floats, curtailed: np.ndarray) -> Floats:
     """Scores along a straight line between the nearest hours that were not held back."""
-    free = np.flatnonzero(np.isfinite(scores) & ~held_back)
+    free = np.flatnonzero(np.isfinite(scores) & ~curtailed)
     return np.interp(np.arange(len(scores)), free, scores[free]) if len(free) else np.zeros(len(scores))
 
-# %% ../../../nbs/outlook/weather/wind_solar.ipynb #6460ea73
-def diluted(profile: Floats, growth: Floats) -> Floats:
+# %% ../../../nbs/outlook/weather/wind_solar.ipynb #63532e97
+def with_fixed_night_output(profile: Floats, growth: Floats) -> Floats:
     """The solar `profile` (days by hours) of a fleet that is `growth` times the reference, with the same yield."""
     noon = int(profile.mean(axis=0).argmax())
     night = profile[:, [(noon + 10) % 24]]
