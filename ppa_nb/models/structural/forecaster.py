@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GRID', 'Forecaster', 'tune']
 
-# %% ../../../nbs/models/structural/forecaster.ipynb #009151c7
+# %% ../../../nbs/models/structural/forecaster.ipynb #64a87728
 from functools import partial
 from typing import Self
 
@@ -24,9 +24,9 @@ from .blocks import CAP_PRICE, FLOOR_PRICE
 from .calibration import calibrate
 from .parameters import Parameters
 from .residual_stack import residual_drivers, residual_stack
-from .training import Recipe, Sample, as_observed, bidding_fossils, thermal_outputs
+from .training import FitSettings, Sample, as_observed, bidding_fossils, thermal_outputs
 
-# %% ../../../nbs/models/structural/forecaster.ipynb #e3dd01d0
+# %% ../../../nbs/models/structural/forecaster.ipynb #cb38f0c9
 class Forecaster(Stored):
     """The fitted stack that meets the residual demand. The means are in MW."""
 
@@ -37,16 +37,18 @@ class Forecaster(Stored):
     without: tuple[str, ...] = ()
 
     @classmethod
-    def fit(cls, sample: Sample, recipe: Recipe) -> Self:
+    def fit(cls, sample: Sample, settings: FitSettings) -> Self:
         """Learn from the sampled hours."""
         history, mean_load = sample.history, sample.mean_load
         inputs, fossils = as_observed(history), bidding_fossils(history)
         mean_rest = float(inputs.rest.iloc[sample.rows].mean())
         d = residual_drivers(history.zone, inputs, mean_load, mean_rest)
-        stack = partial(residual_stack, fossils=fossils, mean_load=mean_load, without=recipe.without)
-        evidence = sample.evidence(d, d["residual"], thermal_outputs(history))
-        values = calibrate(stack, evidence, recipe.balance(hourly=True)).values
-        return cls(parameters=values, fossils=fossils, mean_load=mean_load, mean_rest=mean_rest, without=recipe.without)
+        stack = partial(residual_stack, fossils=fossils, mean_load=mean_load, without=settings.without)
+        observed = sample.observations(d, d["residual"], thermal_outputs(history))
+        values = calibrate(stack, observed, settings.loss_weights(hourly=True)).values
+        return cls(
+            parameters=values, fossils=fossils, mean_load=mean_load, mean_rest=mean_rest, without=settings.without
+        )
 
     def prices(self, zone: Zone, inputs: pd.DataFrame, solver: str = "native") -> Floats:
         """Prices in EUR/MWh for consecutive hours of `OBSERVED_INPUTS`."""
@@ -55,7 +57,7 @@ class Forecaster(Stored):
         segments = tuple(block.segment() for block in blocks if np.any(block.size))
         return solve(Problem(d["residual"], segments, (), FLOOR_PRICE, CAP_PRICE), solver).price
 
-# %% ../../../nbs/models/structural/forecaster.ipynb #4e565259
+# %% ../../../nbs/models/structural/forecaster.ipynb #ba10b4ca
 GRID = {"half_life_years": (0.75, 1.5, 3.0, 6.0), "prior_weight": (2e-4, 1e-3, 5e-3)}
 
 
@@ -69,14 +71,14 @@ def _fold_errors(shared: tuple[History, FitOptions], fold: slice, candidates: li
         hour_weights(history.frame, options.weights),
     )
     errors = []
-    for settings in candidates:
-        recipe = Recipe(without=options.without, **settings)
-        model = Forecaster.fit(Sample.draw(history, recipe, options.weights, allowed), recipe)
+    for candidate in candidates:
+        settings = FitSettings(without=options.without, **candidate)
+        model = Forecaster.fit(Sample.draw(history, settings, options.weights, allowed), settings)
         errors.append(weighted_mse(model.prices(history.zone, inputs), price, weights))
     return errors
 
 
 def tune(history: History, options: FitOptions) -> Tuning:
     """Search `GRID`."""
-    default = {name: getattr(Recipe(), name) for name in GRID}
+    default = {name: getattr(FitSettings(), name) for name in GRID}
     return grid_search(_fold_errors, (history, options), int(history.usable.sum()), GRID, default, options)

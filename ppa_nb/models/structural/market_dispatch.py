@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ROUNDS', 'LOOP_YEARS', 'STIFFNESS_YEARS', 'MarketDispatch', 'past_drivers']
 
-# %% ../../../nbs/models/structural/market_dispatch.ipynb #cad334f2
+# %% ../../../nbs/models/structural/market_dispatch.ipynb #67c4519d
 from collections import defaultdict
 from functools import partial
 from typing import Self
@@ -24,9 +24,16 @@ from .drivers import RENEWABLES, WEEK, Drivers, at_hours, drivers, mean_around, 
 from .parameters import Parameters
 from .stores import Stores
 from .supply_stack import whole_stack
-from .training import Recipe, Sample, as_scenario, bidding_fossils, bridged, thermal_outputs
+from ppa_nb.models.structural.training import (
+    FitSettings,
+    Sample,
+    as_scenario,
+    bidding_fossils,
+    bridged,
+    thermal_outputs,
+)
 
-# %% ../../../nbs/models/structural/market_dispatch.ipynb #aae38b76
+# %% ../../../nbs/models/structural/market_dispatch.ipynb #5fdb91a0
 ROUNDS = 2
 LOOP_YEARS = 6
 STIFFNESS_YEARS = 2
@@ -80,18 +87,18 @@ class MarketDispatch(Stored):
         return self.model_copy(update={"stores": self.stores.model_copy(update=update)})
 
     @classmethod
-    def fit(cls, sample: Sample, recipe: Recipe, options: FitOptions) -> Self:
+    def fit(cls, sample: Sample, settings: FitSettings, options: FitOptions) -> Self:
         """Learn from the sampled hours."""
         history, mean_load = sample.history, sample.mean_load
         real, d, fossils = bridged(history), past_drivers(history, mean_load), bidding_fossils(history)
-        stack = partial(whole_stack, fossils=fossils, mean_load=mean_load, without=recipe.without)
+        stack = partial(whole_stack, fossils=fossils, mean_load=mean_load, without=settings.without)
         outputs = thermal_outputs(history) | {"trade": history.frame.trade.to_numpy()}
         stored = (real.reservoir + real.pumped_generation - real.pumped_consumption).to_numpy(copy=True)
         # What is reported now inside `rest` had a column of its own earlier.
         demand = _stack_demand(d) - sum(
             real[name].to_numpy() for name in outputs.keys() - {*fossils, "nuclear", "trade"}
         )
-        fitted = calibrate(stack, sample.evidence(d, demand - stored, outputs), recipe.balance())
+        fitted = calibrate(stack, sample.observations(d, demand - stored, outputs), settings.loss_weights())
         stores = Stores.observe(real, options)
         fleets = {name: float(d[f"capacity_{name}"][-1]) for name in RENEWABLES}
         model = cls(
@@ -100,17 +107,17 @@ class MarketDispatch(Stored):
             mean_load=mean_load,
             stores=stores,
             fleets=fleets,
-            without=recipe.without,
+            without=settings.without,
         )
         loop, recent = slice(-LOOP_YEARS * 8760, None), slice(-STIFFNESS_YEARS * 8760, None)
         for _ in range(ROUNDS):
             for _ in range(2):
                 model = model._stiffened(at_hours(d, recent), real[recent])
-            if "closed_loop" not in recipe.without:
+            if "closed_loop" not in settings.without:
                 flows = model.dispatch(at_hours(d, loop), fast=True).generation
                 stored[loop] = flows["reservoir"] + flows.get("pumped_storage", 0.0)
                 fitted = calibrate(
-                    stack, sample.evidence(d, demand - stored, outputs), recipe.balance(), fitted.distances
+                    stack, sample.observations(d, demand - stored, outputs), settings.loss_weights(), fitted.distances
                 )
                 model = model.model_copy(update={"parameters": fitted.values})
         return model

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Structural']
 
-# %% ../../../nbs/models/structural/model.ipynb #812ae8fe
+# %% ../../../nbs/models/structural/model.ipynb #42f303a2
 from typing import ClassVar, Literal, Self
 
 import pandas as pd
@@ -21,15 +21,15 @@ from .drivers import Drivers, at_hours, drivers, net_load
 from .fitted_range import FittedRange
 from .forecaster import Forecaster, tune
 from .market_dispatch import MarketDispatch, past_drivers
-from .training import Recipe, Sample, check_ingredients
+from .training import FitSettings, Sample, check_ingredients
 
-# %% ../../../nbs/models/structural/model.ipynb #bd333398
+# %% ../../../nbs/models/structural/model.ipynb #eeaa2e2e
 class Structural(PriceModel):
     """`simulator` prices future years and `forecaster` past hours."""
 
     method: Literal["structural"] = "structural"
     lead_days: ClassVar[int] = 14
-    recipe: Recipe
+    recipe: FitSettings
     simulator: MarketDispatch
     forecaster: Forecaster
     experience: FittedRange
@@ -39,7 +39,7 @@ class Structural(PriceModel):
     def fit(cls, history: History, options: FitOptions) -> Self:
         check_ingredients(options.without)
         tuning = tune(history, options) if options.tune else None
-        recipe = Recipe(without=options.without, **(tuning.chosen if tuning else {}))
+        recipe = FitSettings(without=options.without, **(tuning.chosen if tuning else {}))
         sample = Sample.draw(history, recipe, options.weights)
         # One thread adds in one order, so the fit is the same on any number of cores.
         with threadpool_limits(1), progress("Fitting the market", 2) as advance:

@@ -40,17 +40,21 @@ def residual_drivers(zone: Zone, inputs: pd.DataFrame, mean_load: float, mean_re
         "pumping": np.tanh(15 * d["pumping_load"] / mean_load),
     }
 
-# %% ../../../nbs/models/structural/residual_stack.ipynb #b42472ef
-def _unseen(k: Parameters, d: Drivers, markup: Value, mean_load: float) -> list[Block]:
-    """The shift, as a block that always runs less one that always takes, and the thin block."""
+# %% ../../../nbs/models/structural/residual_stack.ipynb #22f02ca5
+def _commitment_and_small_plants(k: Parameters, d: Drivers, markup: Value, mean_load: float) -> list[Block]:
+    """Blocks for what the backtest's inputs do not show: unit commitment, and plants too small to be listed.
+
+    Commitment shifts the curve sideways, in either direction. No block has a negative size, so the shift is the
+    difference between a supply block that always runs and a demand block that is always served.
+    """
     names = ("swing", "busy_day", "wind", "sun", "imported", "slack", "released")
     shift = k.effect("shift", d, unsigned(names), 0.1)
-    thin = np.maximum(0.1 * mean_load - sum(d[f"capacity_{name}"] for name in THERMAL), 0)
+    small = np.maximum(0.1 * mean_load - sum(d[f"capacity_{name}"] for name in THERMAL), 0)
     middle = d["yardstick"] * markup * k.positive("unseen.level", 0.7, 0.7)
     return [
         Block("shift", -smooth_min(-1 - shift, 0.0, 1e-6) * mean_load, FLOOR_PRICE + 1, FLOOR_PRICE + 2),
-        Block("shift", mean_load + thin / 2, CAP_PRICE - 2, CAP_PRICE - 1, export=True),
-        Block("unseen", thin, 0.0, 2 * middle),
+        Block("shift", mean_load + small / 2, CAP_PRICE - 2, CAP_PRICE - 1, export=True),
+        Block("unseen", small, 0.0, 2 * middle),
     ]
 
 
@@ -74,5 +78,5 @@ def residual_stack(
         *nuclear(k, d, available, markup),
         *scarcity(k, d, mean_load),
         surplus,
-        *_unseen(k, d, markup, mean_load),
+        *_commitment_and_small_plants(k, d, markup, mean_load),
     ]

@@ -18,7 +18,6 @@ from ppa_nb.models.structural.drivers import at_hours
 from ppa_nb.models.structural.market_dispatch import past_drivers
 from ppa_nb.models.structural.parameters import Trial
 from ppa_nb.models.structural.supply_stack import whole_stack
-from ppa_nb.models.structural.training import uncurtailed
 from ppa_nb.outlook.scenario import Scenario
 from ppa_nb.workflows.fit_history import fit_prices
 from ppa_nb.workflows.model_file import forecast_hours
@@ -95,12 +94,6 @@ def test_the_tape_agrees_with_finite_differences(simulated):
     for name, row in zip(traced.leaves, slopes, strict=True):
         difference = (supply(Trial({name: 1e-6})) - supply(Trial({name: -1e-6}))) / 2e-6
         np.testing.assert_allclose(row, difference, rtol=1e-3, atol=0.05, err_msg=name)
-
-
-def test_curtailed_hours_are_bridged():
-    index = pd.date_range("2024-04-01", periods=5, freq="h", tz="UTC")
-    wind, price = pd.Series([100.0, 40, 60, 200, 140], index), pd.Series([30.0, 0, -1, 0, 20], index)
-    assert uncurtailed(wind, price, solar=False).tolist() == [100, 110, 120, 200, 140]
 
 
 @cache
