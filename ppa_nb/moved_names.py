@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOVED', 'MovedModules']
 
-# %% ../nbs/moved_names.ipynb #d8c7dfd3
+# %% ../nbs/moved_names.ipynb #674add72
 import warnings
 from importlib import import_module
 from importlib.machinery import ModuleSpec
@@ -16,16 +16,13 @@ MOVED = {
     "studies.hindcast": {"hindcast": "hindcast"},
     "studies.model": {"load_model": "load_model"},
     "studies.paper.case_study": {
-        name: f"paper.case_study.{name}"
-        for name in (
-            "CaseStudy",
-            "beside_realised",
-            "break_even_table",
-            "capture_figure",
-            "daily_capture",
-            "sensitivities",
-            "years_table",
-        )
+        "CaseStudy": "paper.case_study.CaseStudy",
+        "beside_realised": "paper.case_study.beside_realised",
+        "break_even_table": "paper.case_study.break_even_table",
+        "years_table": "paper.case_study.years_table",
+        "capture_figure": "paper.figure4_capture_prices.capture_figure",
+        "daily_capture": "paper.figure4_capture_prices.daily_capture",
+        "sensitivities": "paper.figure5_sensitivity.sensitivities",
     },
     "studies.paper.cells": {"cells": "paper.table3_nmae.nmae_rows"},
     "studies.paper.events": {
@@ -33,19 +30,19 @@ MOVED = {
     },
     "studies.paper.markets": {
         "characteristics": "paper.table1_markets.characteristics",
-        "feature_statistics": "paper.table1_markets.feature_statistics",
+        "feature_statistics": "paper.table2_features.feature_statistics",
         "shifts": "paper.table1_markets.shifts",
     },
     "studies.paper.merit_order": {"merit_order_figure": "paper.figure1_merit_order.merit_order_figure"},
     "studies.paper.published": {"ZONES": "paper.published.ZONES"},
     "studies.paper.readings": {"readings": "paper.case_study_variants.variant_prices"},
     "studies.paper.scenarios": {
-        "curve_figure": "paper.table4_scenarios.curve_figure",
-        "forward_curve": "paper.table4_scenarios.forward_curve",
+        "curve_figure": "paper.figure3_forward_curves.curve_figure",
+        "forward_curve": "paper.figure3_forward_curves.forward_curve",
         "scenario_table": "paper.table4_scenarios.scenario_table",
     },
     "studies.paper.study": {
-        name: f"paper.study.{name}" for name in ("as_list", "as_period", "as_split", "begin", "run_name")
+        name: f"paper.experiment.study.{name}" for name in ("as_list", "as_period", "as_split", "begin", "run_name")
     },
 }
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Keys', 'reweighted', 'variant_prices']
 
-# %% ../../nbs/paper/case_study_variants.ipynb #207990b8
+# %% ../../nbs/paper/case_study_variants.ipynb #bc6dda95
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -16,8 +16,9 @@ import pandas as pd
 from ..data.calendar import local
 from ..models.interface import PriceModel
 from .case_study import LEFT_OUT, CaseStudy
-from .published import SCENARIOS
-from .table4_scenarios import STORIES, case_file, fuel_keys, yearly_curve
+from .figure3_forward_curves import fuel_keys, yearly_curve
+from .published import SCENARIOS, case_file
+from .table4_scenarios import STORIES
 
 Keys = dict[str, Any]
 

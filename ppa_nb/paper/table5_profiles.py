@@ -98,7 +98,7 @@ def _fit_series(base: Floats, values: Floats, split: int, search_hours: int) -> 
     scores = _errors(predicted, targets[split:]) | _errors(original, values[split:], "_original")
     return {"penalty": float(PENALTIES[best])} | scores
 
-# %% ../../nbs/paper/table5_profiles.ipynb #90531135
+# %% ../../nbs/paper/table5_profiles.ipynb #c8dfd39f
 def _features(history: History, days: Days, harmonics: int, dummies: bool) -> Floats:
     """A constant, then the day and its Fourier terms, quantile-transformed, then the calendar's dummies."""
     day = np.arange(len(days.dates), dtype=float)

@@ -17,28 +17,21 @@ from typer.testing import CliRunner
 
 from ppa_nb.cli.main import app
 from ppa_nb.core.errors import InputError
+from ppa_nb.core.files import write_text
 from ppa_nb.data.market import load_market, save_market
 from ppa_nb.data.schema import FUELS
 from ppa_nb.data.simulated import simulated_market
 from ppa_nb.paper.cache import fits
 from ppa_nb.paper.cache.fingerprints import code_digest
+from ppa_nb.paper.figure3_forward_curves import CURVE_FILE, forward_curve, fuel_keys, yearly_curve
 from ppa_nb.paper.pipeline import reproduce
-from ppa_nb.paper.pipeline.claims import verdicts
-from ppa_nb.paper.pipeline.comparison import report
 from ppa_nb.paper.pipeline.reproduce import run_all
 from ppa_nb.paper.pipeline.runner import NotebookRun
 from ppa_nb.paper.pipeline.runs import Run, all_runs
-from ppa_nb.paper.published import EXPERIMENTS, PAPER, SCENARIOS, ZONES
-from ppa_nb.paper.table4_scenarios import (
-    CURVE_FILE,
-    STORIES,
-    case_file,
-    forward_curve,
-    fuel_keys,
-    scenario_table,
-    trajectory,
-    yearly_curve,
-)
+from ppa_nb.paper.published import EXPERIMENTS, PAPER, SCENARIOS, ZONES, case_file
+from ppa_nb.paper.summary.claims import verdicts
+from ppa_nb.paper.summary.page import report
+from ppa_nb.paper.table4_scenarios import STORIES, scenario_table, trajectory
 from ppa_nb.valuation.case.case import load_case
 from ppa_nb.workflows.backtest import backtest
 
@@ -102,7 +95,7 @@ def test_every_experiment_runs_through_papermill(tiny_markets, tmp_path):
     assert tables["figure5-sensitivity"].groupby("factor").size().tolist() == [13] * 6
     assert len(tables["figure2-errors"]) == 12
 
-    as_if_real = report(tables, [], {}, [], [])
+    as_if_real = report(tables, [], {}, [])
     gap = tables["case-study"].ours[0] / 125.93 - 1
     assert "Where ours differs" not in page and "| InvOpt | 0 | 0 | 0 | 0 | 0 | 0 |" in as_if_real
     assert f"differ from the paper's by {gap:+.0%}" in as_if_real and "nan" not in as_if_real.split()
@@ -116,7 +109,7 @@ def test_a_failed_notebook_loses_no_other_and_sets_the_exit_code(tiny_markets, t
         Run(EXPERIMENTS / "merit_order.ipynb", settings={"weak": "2023-01-16"}),
         Run(EXPERIMENTS / "scenarios.ipynb"),
     ]
-    monkeypatch.setattr(reproduce, "plan", lambda *_: runs)
+    monkeypatch.setattr(reproduce, "all_runs", lambda *_: runs)
     (tmp_path / "figures").mkdir()
     for name in ("figure1-merit-order.png", "mine.png"):
         (tmp_path / "figures" / name).write_text("from before")
@@ -149,34 +142,18 @@ def test_a_fingerprint_follows_code_settings_and_the_data_that_is_read(tmp_path)
     assert run.fingerprint(tmp_path, data | {"DE": "c"}) == before != run.fingerprint(tmp_path, data | {"ES": "c"})
     assert replace(run, settings={"keep_tuned": True}).fingerprint(tmp_path, data) == before
     assert replace(run, settings={"budget": 5}).fingerprint(tmp_path, data) != before
-    assert replace(run, methods=("lasso",)).fingerprint(tmp_path, data) != before
-    assert notebook("# %% [markdown]\n# Words\n\n# %%\nx=1  # one").fingerprint(tmp_path, data) == before
+    assert notebook("# %% [markdown]\n# Words\n\n# %%\nx = 1").fingerprint(tmp_path, data) == before
     assert notebook("# %%\nx = 2").fingerprint(tmp_path, data) != before
     (tmp_path / CURVE_FILE).write_text("date")
     assert notebook("# %%\nx = 1").fingerprint(tmp_path, data) != before
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "changes"),
-    [
-        ("RATE = 2", "RATE = 3", True),
-        ("x + 1", "x + 2", True),
-        ("Doubles", "Twice", False),
-        ("return 0", "return 1", False),
-    ],
-)
-def test_a_code_digest_sees_what_is_reached_and_nothing_else(tmp_path, old, new, changes):
-    files = {
-        "a.py": 'from .b import step\nRATE = 2\ndef used(x):\n    """Doubles."""\n    return RATE * step(x)\n',
-        "b.py": "def step(x):\n    return x + 1\ndef unused():\n    return 0\n",
-    }
-    digests = set()
-    for folder, edit in ((tmp_path / "before", old), (tmp_path / "after", new)):
-        folder.mkdir()
-        for name, text in files.items():
-            (folder / name).write_text(text.replace(old, edit))
-        digests.add(code_digest(script="from ppa_nb.a import used\nused(1)", root=folder))
-    assert len(digests) == 1 + changes
+@pytest.mark.parametrize(("edited", "changes"), [("models/a.py", True), ("cli/a.py", False)])
+def test_a_code_digest_sees_all_that_computes(tmp_path, edited, changes):
+    for folder in ("before", "after"):
+        for name in ("models/a.py", "cli/a.py"):
+            write_text(tmp_path / folder / name, f"RATE = {2 + (folder == 'after' and name == edited)}")
+    assert (code_digest(tmp_path / "before") != code_digest(tmp_path / "after")) == changes
 
 
 def test_results_are_stale_once_changed_lost_or_made_by_earlier_code(tmp_path):
@@ -199,15 +176,15 @@ def test_results_are_stale_once_changed_lost_or_made_by_earlier_code(tmp_path):
 
 
 def test_a_fit_is_made_again_only_when_it_must_be(tmp_path, monkeypatch):
-    market, made, fit = simulated_market("2021-01-01", "2021-01-31"), [], fits.fit_prices
-    monkeypatch.setattr(fits, "fit_prices", lambda record, method, options: made.append(1) or model)
+    market, budgets, fit = simulated_market("2021-01-01", "2021-01-31"), [], fits.fit_prices
     asked = (date(2021, 1, 1), date(2021, 1, 20), "lasso", "base")
-    model = fit(fits.history(market, *asked[:2]), "lasso", fits.FitOptions())
+    models = [fit(fits.history(market, asked[0], last), "lasso", fits.FitOptions()) for last in (asked[1], None)]
+    monkeypatch.setattr(fits, "fit_prices", lambda record, method, options: budgets.append(options.budget) or models[0])
 
-    def refits(market=market, **options):
-        before = len(made)
-        found = fits.Fits(tmp_path, **options).get(market, *asked)
-        return len(made) > before, found.earlier_code
+    def refits(market=market, budget=9, **options):
+        budgets.clear()
+        found = fits.Fits(tmp_path, budget, **options).get(market, *asked)
+        return budget in budgets, found.earlier_code
 
     def dearer(hour):
         hourly = market.hourly.copy()
@@ -216,7 +193,10 @@ def test_a_fit_is_made_again_only_when_it_must_be(tmp_path, monkeypatch):
 
     assert [refits(), refits(), refits(budget=3), refits()] == [(True, False), (False, False)] * 2
     assert refits(dearer(-1)) == (False, False) and refits(dearer(0), keep_tuned=True) == (True, False)
-    monkeypatch.setattr(fits, "code_digest", lambda names: "changed")
+    monkeypatch.setattr(fits, "code_digest", lambda: "edited, with the same results")
+    assert refits() == (False, False)
+    monkeypatch.setattr(fits, "code_digest", lambda: "edited, with other results")
+    models.reverse()
     assert [refits(keep_tuned=True), refits()] == [(False, True), (True, False)]
     for file in tmp_path.glob("*.json"):
         file.write_text('{"code": ')

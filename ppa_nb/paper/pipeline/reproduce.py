@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Reproduction', 'gather', 'run_all', 'reproduce']
 
-# %% ../../../nbs/paper/pipeline/reproduce.ipynb #b66a8145
+# %% ../../../nbs/paper/pipeline/reproduce.ipynb #b131d1fc
 import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,10 +20,10 @@ from ...core.parallel.pmap import pmap
 from ...data.market import Market, load_market
 from ..cache.fingerprints import market_digest
 from ..cache.fits import BUDGET, check_budget
-from .comparison import HEADING, report
 from .runner import NotebookRun
 from .runs import QUICK_BUDGET, Run, all_runs
 from ..published import ZONES, beside_paper
+from ..summary.page import HEADING, report
 
 _OURS = ("table[1-5]-*.csv", "figure[1-5]-*", "case-study*.csv", "fits.csv", "hindcast.csv")
 
@@ -55,7 +55,7 @@ def gather(tasks: Sequence[NotebookRun], out: Path) -> tuple[dict[str, pd.DataFr
     tables = {name: table.reset_index(drop=True) for name, table in tables.items() if len(table)}
     return tables, [file.stem for file in files if file.suffix == ".png"]
 
-# %% ../../../nbs/paper/pipeline/reproduce.ipynb #06546e94
+# %% ../../../nbs/paper/pipeline/reproduce.ipynb #f30a65db
 def _load(markets: Path) -> dict[str, Market]:
     if missing := [zone for zone in ZONES if not (markets / zone).is_dir()]:
         cause = f"has no folder {', '.join(missing)}" if markets.is_dir() else "no such folder"
@@ -95,7 +95,8 @@ def run_all(runs: Sequence[Run], markets: Path, out: Path, say: Callable[[str], 
             failed |= {task.run.name: cause} if cause else {}
             say(f"{number}/{len(stale)} {task.run.name}: {'failed' if cause else 'done'}")
         tables, figures = gather([task for task in tasks if task.run.name not in failed], out)
-        write_text(out / "README.md", report(tables, figures, loaded, runs, list(failed)))
+        quick = any(run.settings.get("quick") for run in runs)
+        write_text(out / "README.md", report(tables, figures, loaded, list(failed), quick))
     made = tuple(task.run.name for task in stale if task.run.name not in failed)
     return Reproduction(out / "README.md", made, tuple(task.run.name for task in tasks if task not in stale), failed)
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['QUICK_BUDGET', 'Run', 'all_runs']
 
-# %% ../../../nbs/paper/pipeline/runs.ipynb #58faf4bf
+# %% ../../../nbs/paper/pipeline/runs.ipynb #c8dc9d25
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,27 +14,26 @@ from pathlib import Path
 from typing import Any
 
 from ..cache.fingerprints import code_digest, digest, file_digest
-from ..cache.fits import PAPER_METHODS, method_code
+from ..cache.fits import PAPER_METHODS
+from ..experiment.study import run_name
+from ..figure3_forward_curves import CURVE_FILE
 from ..published import EXPERIMENTS, PAPER, SCENARIOS, ZONES
-from ..study import run_name
-from ..table4_scenarios import CURVE_FILE
 from ...workflows.backtest import SPLITS
 
 QUICK_BUDGET = 3
 
-# %% ../../../nbs/paper/pipeline/runs.ipynb #311484f5
+# %% ../../../nbs/paper/pipeline/runs.ipynb #29000843
 @dataclass(frozen=True)
 class Run:
     """A notebook with its parameters: the `keys` that tell its runs apart, and other `settings`.
 
-    It reads the markets of `zones`, fits `methods`, and reads the case files and the forward curve if `cases`.
+    It reads the markets of `zones`, and reads the case files and the forward curve if `cases`.
     """
 
     notebook: Path
     keys: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     zones: tuple[str, ...] = ("ES",)
-    methods: tuple[str, ...] = ()
     cases: bool = False
 
     @property
@@ -45,31 +44,26 @@ class Run:
         """The digest of the run's code, parameters and inputs. `data` holds the digest of each zone's market."""
         cells = json.loads(self.notebook.read_bytes())["cells"]
         script = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-        code = code_digest([name for method in self.methods for name in method_code(method)], script)
+        code = digest(code_digest(), script)
         files = [markets / CURVE_FILE, *(PAPER / f"{name}.toml" for name in SCENARIOS)] if self.cases else []
         settings = {name: value for name, value in self.settings.items() if name != "keep_tuned"}
         return digest(code, self.keys, settings, [data[zone] for zone in self.zones], list(map(file_digest, files)))
 
-# %% ../../../nbs/paper/pipeline/runs.ipynb #e8f8e8bd
+# %% ../../../nbs/paper/pipeline/runs.ipynb #fd89898f
 def all_runs(quick: bool, budget: int, keep_tuned: bool = False) -> list[Run]:
     """All runs. Those that only read fits come after those that make them."""
 
     def run(notebook: str, keys: Any = (), brief: Any = (), tunes: bool = False, **reads: Any) -> Run:
         settings = {"quick": quick} | dict(brief if quick else ())
-        tuned = tunes and set(reads["methods"]) <= set(PAPER_METHODS)
-        settings |= {"budget": budget, "keep_tuned": keep_tuned} if tuned else {}
+        settings |= {"budget": budget, "keep_tuned": keep_tuned} if tunes else {}
         return Run(EXPERIMENTS / f"{notebook}.ipynb", dict(keys), settings, **reads)
 
     runs = [run("markets", zones=ZONES), run("merit_order", zones=("DE",)), run("scenarios", cases=True)]
     runs += [run("profiles", brief={"harmonics": 30, "hour_step": 6})]
-    runs += [run("case_study", {"method": m}, (), True, methods=(m,), cases=True) for m in ("invopt", "structural")]
+    runs += [run("case_study", {"method": m}, tunes=m == "invopt", cases=True) for m in ("invopt", "structural")]
     for method, split, zone in product((*PAPER_METHODS, "structural"), SPLITS, ZONES):
         keys = {"zone": zone, "split": split, "method": method}
-        runs += [run("backtest", keys, {"weights": "base"}, True, zones=(zone,), methods=(method,))]
-    for zone in ZONES:
-        keys = {"zone": zone, "method": "structural"}
-        runs += [run("hindcast", keys, {"through": 2023}, zones=(zone,), methods=("structural",))]
-    two_years = {"term": "2026-01-01/2027-12-31"}
-    runs += [run("sensitivity", {"method": "invopt"}, two_years, True, methods=("invopt",), cases=True)]
-    runs += [run("readings", tunes=True, methods=("invopt",), cases=True)]
-    return [*runs, run("events", tunes=True, zones=ZONES, methods=PAPER_METHODS)]
+        runs += [run("backtest", keys, {"weights": "base"}, method in PAPER_METHODS, zones=(zone,))]
+    runs += [run("hindcast", {"zone": z, "method": "structural"}, {"through": 2023}, zones=(z,)) for z in ZONES]
+    runs += [run("sensitivity", {"method": "invopt"}, {"term": "2026-01-01/2027-12-31"}, tunes=True, cases=True)]
+    return [*runs, run("readings", tunes=True, cases=True), run("events", tunes=True, zones=ZONES)]
