@@ -9,7 +9,7 @@ import pandas as pd
 
 from ppa_nb import PpaError
 from ppa_nb.core.files import BUNDLED
-from ppa_nb.valuation.model_error import FIGURES, band_coverage
+from ppa_nb.valuation.risk.model_error import FIGURES, band_coverage
 from ppa_nb.workflows.model_file import load_model
 
 

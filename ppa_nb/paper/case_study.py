@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LEFT_OUT', 'Scenarios', 'whole_market', 'CaseStudy', 'break_even_table', 'years_table', 'beside_realised']
 
-# %% ../../nbs/paper/case_study.ipynb #80018730
+# %% ../../nbs/paper/case_study.ipynb #d0352c1d
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -26,7 +26,8 @@ from .published import SCENARIOS, case_file
 from .table4_scenarios import STORIES
 from ..valuation.case.case import load_case
 from ..valuation.engine import value_case
-from ..valuation.result import ScenarioResult, Valuation
+from ..valuation.result import Valuation
+from ..valuation.scenario_result import ScenarioResult
 
 LEFT_OUT = ("import", "export", "oil", *REST)
 Scenarios = dict[str, dict[str, Any]]

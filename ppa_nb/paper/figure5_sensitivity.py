@@ -14,13 +14,13 @@ from .figure_style import styled_figure
 from .published import METHOD_NAMES, SCENARIOS
 from ..valuation import plots
 
-# %% ../../nbs/paper/figure5_sensitivity.ipynb #f43cd658
+# %% ../../nbs/paper/figure5_sensitivity.ipynb #4868b534
 def sensitivities(case: CaseStudy) -> tuple[pd.DataFrame, Figure]:
     """The capture price at 13 points of each of six factors, and its figure."""
     base = SCENARIOS[0]
     valuation = case.value({base: case.scenarios[base]}, sensitivity=True)
     with styled_figure(6.5, 4.4) as figure:
-        plots.sensitivity(figure.subplots(), valuation, base)
+        plots.sensitivity(figure.subplots(), valuation.scenarios[base])
         figure.suptitle(f"Sensitivity of the solar capture price, business as usual: {METHOD_NAMES[case.method]}")
     table = valuation.sensitivity[["factor", "change", "capture_price", "capture_price_change"]]
     return table.assign(method=case.method), figure

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_YEARS_SHOWN', 'Row', 'case_settings', 'scenario_table', 'record', 'record_in_short']
 
-# %% ../../nbs/report/assumptions.ipynb #225b955a
+# %% ../../nbs/report/assumptions.ipynb #6ed1c7ce
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +15,8 @@ from pydantic import BaseModel
 
 from ..models.card import ModelCard
 from .sentences import number, percent, setting
-from ..valuation.result import ScenarioResult, Valuation
+from ..valuation.result import Valuation
+from ..valuation.scenario_result import ScenarioResult
 
 MOST_YEARS_SHOWN = 10
 _PER_MWH = dict.fromkeys(("price", "floor", "cap", "green_premium", "balancing_cost", "gas_price"), "EUR/MWh")

@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = ['page']
 
-# %% ../../nbs/report/html.ipynb #07c05d31
+# %% ../../nbs/report/html.ipynb #fa645c6e
 import warnings
 from base64 import b64encode
 from collections.abc import Callable
-from functools import partial
 from io import BytesIO
 from math import isfinite
 from typing import NamedTuple
@@ -20,8 +19,8 @@ from . import assumptions, sentences, tables
 from ..valuation import plots
 from ..valuation.result import Valuation
 
-# %% ../../nbs/report/html.ipynb #7c36c6f0
-def _chart(valuation: Valuation, draw: Callable[..., None], *scenario: str, height: float = 2.9) -> str:
+# %% ../../nbs/report/html.ipynb #e5966353
+def _chart(draw: Callable[..., None], *results: object, height: float = 2.9) -> str:
     """A chart as a data address. It is about as wide as a phone, so its text stays legible there."""
     from matplotlib import style
     from matplotlib.figure import Figure
@@ -30,7 +29,7 @@ def _chart(valuation: Valuation, draw: Callable[..., None], *scenario: str, heig
     with style.context(["default", plots.STYLE | {"svg.hashsalt": "ppa_nb"}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still show such a name in full
         figure = Figure(figsize=(4.6, height), layout="constrained")
-        draw(figure.subplots(), valuation, *scenario)
+        draw(figure.subplots(), *results)
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}"
 
@@ -44,8 +43,8 @@ class _Card(NamedTuple):
 
 def _cards(valuation: Valuation) -> list[_Card]:
     """The four figures at the top of the page, of the first scenario."""
-    result, prices = next(iter(valuation.scenarios.values())), valuation.summary.break_even_price.dropna()
-    total, risk = result.contract.total, result.risk if result.risk and result.risk.paths > 1 else None
+    result, prices = valuation.first, valuation.summary.break_even_price.dropna()
+    total, risk = result.contract.total, result.risk if result.outcomes else None
     unit = "EUR/MWh"
     if risk and isfinite((band := risk.contract.total("break_even_price"))["p10"]):
         unit += f"\n80% range: {sentences.number(band['p10'], 0)} to {sentences.number(band['p90'], 0)}"
@@ -78,10 +77,10 @@ def page(valuation: Valuation) -> str:
         valuation=valuation,
         name=name,
         first=first,
-        risky=next((name for name, result in results.items() if result.risk and result.risk.paths > 1), None),
+        risky=next((name for name, result in results.items() if result.outcomes), None),
         sensitive=next((name for name, result in results.items() if result.sensitivity is not None), None),
         cards=_cards(valuation),
-        chart=partial(_chart, valuation),
+        chart=_chart,
         answer_height=1.0 + 0.45 * min(len(results), plots.MOST_LINES),
         version=ppa_nb.__version__,
     )

@@ -6,7 +6,7 @@
 __all__ = ['number', 'percent', 'money', 'setting', 'plants', 'subject', 'terms', 'offer', 'discounting', 'verdict',
            'scenario_range', 'risk_in_short', 'answer', 'scenario_notes']
 
-# %% ../../nbs/report/sentences.ipynb #744629fc
+# %% ../../nbs/report/sentences.ipynb #f63be58b
 from math import isfinite
 from typing import Any
 
@@ -15,8 +15,9 @@ from ..valuation.case.case import Case, Offer
 from ..valuation.case.contract import Contract
 from ..valuation.case.plant import Plant
 from ..valuation.plots import LABELS
-from ..valuation.result import ScenarioResult, Valuation
-from ..valuation.risk_measures import RiskMeasures
+from ..valuation.result import Valuation
+from ..valuation.risk.measures import RiskMeasures
+from ..valuation.scenario_result import ScenarioResult
 
 _TECHNOLOGIES = {"solar": "solar", "wind_onshore": "onshore wind", "wind_offshore": "offshore wind"}
 _CLAUSES = {
@@ -108,7 +109,7 @@ def discounting(contract: Contract) -> str:
     rate = contract.discount_rate
     return f"Discounted at {100 * rate:g}% a year." if rate else "Not discounted."
 
-# %% ../../nbs/report/sentences.ipynb #96639fb5
+# %% ../../nbs/report/sentences.ipynb #233a7af6
 def verdict(valuation: Valuation) -> str:
     """The break-even price against the offered one."""
     name, result = next(iter(valuation.scenarios.items()))
@@ -153,8 +154,7 @@ def _suspended(result: ScenarioResult) -> str | None:
 
 
 def _best_offer(result: ScenarioResult) -> str | None:
-    deals = {"contract": result.contract} | result.offers
-    npvs = {name: npv for name, deal in deals.items() if isfinite(npv := deal.total["npv"])}
+    npvs = {name: npv for name, deal in result.deals.items() if isfinite(npv := deal.total["npv"])}
     if len(npvs) < 2:
         return None
     best = max(npvs, key=npvs.__getitem__)
@@ -166,7 +166,7 @@ def _best_offer(result: ScenarioResult) -> str | None:
 
 def answer(valuation: Valuation) -> list[str]:
     """The sentences that open the terminal's output and the report."""
-    first = next(iter(valuation.scenarios.values()))
+    first = valuation.first
     exists = isfinite(first.contract.total["break_even_price"])
     risk = risk_in_short(first.risk) if first.risk and exists else None
     note = first.contract.break_even_note if exists else None

@@ -6,7 +6,7 @@
 __all__ = ['summary', 'years', 'offers', 'floors', 'against_plant', 'risk', 'price_ranges', 'yearly_risk', 'offers_risk',
            'cost_of_power', 'sensitivity']
 
-# %% ../../nbs/report/tables.ipynb #c16e1d13
+# %% ../../nbs/report/tables.ipynb #999dac1a
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from .sentences import number, percent
-from ..valuation.metrics import Settled
 from ..valuation.plots import LABELS
-from ..valuation.result import ScenarioResult, Valuation
-from ..valuation.risk_measures import PERCENTILES, Outcomes, sampling_error
+from ..valuation.result import Valuation
+from ..valuation.risk.measures import PERCENTILES, Outcomes, sampling_error
+from ..valuation.scenario_result import ScenarioResult
 
 _HEADINGS = {
     "break_even_price": ("Break-even", "price"),
@@ -51,7 +51,7 @@ _HEADINGS = {
 }
 _UNITS = {"money": ("EUR", "k EUR", 1e5), "energy": ("MWh", "GWh", 1e4)}
 
-# %% ../../nbs/report/tables.ipynb #9104cc58
+# %% ../../nbs/report/tables.ipynb #0db9a2ff
 def _formatted(rows: Mapping[Any, Mapping[Any, float]], label: str, columns: list[str]) -> pd.DataFrame:
     """A table of text. A figure that no row has is left out, and large amounts are shown in thousands."""
     numbers = pd.DataFrame(list(rows.values())).reindex(columns=columns).dropna(axis=1, how="all")
@@ -69,16 +69,7 @@ def _formatted(rows: Mapping[Any, Mapping[Any, float]], label: str, columns: lis
             table[heading] = [percent(value) if kind == "share" else number(value, 0) for value in values]
     return pd.DataFrame(table)
 
-
-def _deals(result: ScenarioResult) -> dict[str, Settled]:
-    return {"contract": result.contract} | result.offers
-
-
-def _outcomes(result: ScenarioResult) -> dict[str, Outcomes]:
-    risk = result.risk
-    return {"contract": risk.contract} | risk.offers if risk and risk.paths > 1 else {}
-
-# %% ../../nbs/report/tables.ipynb #08632135
+# %% ../../nbs/report/tables.ipynb #40cd1921
 def summary(valuation: Valuation) -> pd.DataFrame:
     floating = valuation.case.contract.follows_market
     columns = ["break_even_price", *(["offered_price"] if floating else []), "npv", "capture_price", "base_price"]
@@ -95,13 +86,13 @@ def offers(result: ScenarioResult) -> pd.DataFrame | None:
     """The contract beside the other offers."""
     if not result.offers:
         return None
-    rows = {name: deal.total for name, deal in _deals(result).items()}
+    rows = {name: deal.total for name, deal in result.deals.items()}
     return _formatted(rows, "Offer", ["break_even_price", "offered_price", "npv", "capture_price", "volume_mwh"])
 
 
 def floors(result: ScenarioResult) -> list[str]:
     """For each deal that follows the market, its break-even floor or the reason that there is none."""
-    found = {name: deal.break_even_floor() for name, deal in _deals(result).items() if deal.contract.follows_market}
+    found = {name: deal.break_even_floor() for name, deal in result.deals.items() if deal.contract.follows_market}
     return [
         f"{name}: {why or f'The NPV is zero at a floor of {number(at)} EUR/MWh.'}" for name, (at, why) in found.items()
     ]
@@ -109,12 +100,12 @@ def floors(result: ScenarioResult) -> list[str]:
 
 def against_plant(result: ScenarioResult) -> pd.DataFrame | None:
     """For each fixed shape, what the plant lacks and what it has to spare, valued at market prices."""
-    totals = {name: deal.total for name, deal in _deals(result).items()}
+    totals = {name: deal.total for name, deal in result.deals.items()}
     rows = {name: total for name, total in totals.items() if np.isfinite(total.get("plant_mwh", np.nan))}
     columns = ["shortfall_mwh", "surplus_mwh", "shortfall_cost", "surplus_value"]
     return _formatted(rows, "Offer", columns) if rows else None
 
-# %% ../../nbs/report/tables.ipynb #23cc8c00
+# %% ../../nbs/report/tables.ipynb #74c873af
 def _npv_risk(outcomes: Mapping[str, Outcomes], label: str) -> pd.DataFrame | None:
     rows = {}
     for name, outcome in outcomes.items():
@@ -127,7 +118,7 @@ def _npv_risk(outcomes: Mapping[str, Outcomes], label: str) -> pd.DataFrame | No
 
 def risk(valuation: Valuation) -> pd.DataFrame | None:
     """The spread of the contract's NPV in each scenario that has one."""
-    found = {name: _outcomes(result) for name, result in valuation.scenarios.items()}
+    found = {name: result.outcomes for name, result in valuation.scenarios.items()}
     return _npv_risk({name: outcomes["contract"] for name, outcomes in found.items() if outcomes}, "Scenario")
 
 
@@ -135,7 +126,7 @@ def price_ranges(valuation: Valuation) -> pd.DataFrame | None:
     """The 10th and 90th percentiles of the break-even and the capture price in each scenario that has them."""
     rows = []
     for name, result in valuation.scenarios.items():
-        if outcomes := _outcomes(result).get("contract"):
+        if outcomes := result.outcomes.get("contract"):
             bands = [outcomes.total(figure) for figure in ("break_even_price", "capture_price")]
             driver = LABELS.get(result.risk and result.risk.main_driver or "", "n/a")
             ranges = (f"{number(band['p10'], 1)} to {number(band['p90'], 1)}" for band in bands)
@@ -146,7 +137,7 @@ def price_ranges(valuation: Valuation) -> pd.DataFrame | None:
 
 def yearly_risk(result: ScenarioResult) -> pd.DataFrame | None:
     """The spread of each year's cash flow."""
-    outcomes = _outcomes(result).get("contract")
+    outcomes = result.outcomes.get("contract")
     if outcomes is None or not result.contract.contract.priced:
         return None
     flows = outcomes.yearly("cash_flow").to_dict("index")
@@ -154,17 +145,17 @@ def yearly_risk(result: ScenarioResult) -> pd.DataFrame | None:
 
 
 def offers_risk(result: ScenarioResult) -> pd.DataFrame | None:
-    return _npv_risk(_outcomes(result), "Offer") if result.offers else None
+    return _npv_risk(result.outcomes, "Offer") if result.offers else None
 
 
 def cost_of_power(result: ScenarioResult) -> pd.DataFrame | None:
     """The buyer's cost of power on the market alone, and with each offer."""
     if "load_mwh" not in result.contract.sums:
         return None
-    outcomes, rows = _outcomes(result), {}
-    choices = [("(market only)", "contract", "cost_without"), *((name, name, "cost_with") for name in _deals(result))]
+    outcomes, rows = result.outcomes, {}
+    choices = [("(market only)", "contract", "cost_without"), *((name, name, "cost_with") for name in result.deals)]
     for label, name, figure in choices:
-        total = _deals(result)[name].total
+        total = result.deals[name].total
         rows[label] = {"cost": total[figure], "matched_share": total["matched_share"] * (figure == "cost_with")}
         if name in outcomes:
             rows[label] |= {f"cost_{key}": value for key, value in outcomes[name].total(figure).items()}

@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = ['WIDTH', 'Paragraph', 'blocks']
 
-# %% ../../nbs/report/terminal.ipynb #6b0f279a
+# %% ../../nbs/report/terminal.ipynb #36875482
 from collections.abc import Iterable, Iterator
 from textwrap import fill
 
 import pandas as pd
 
 from . import sentences, tables
-from ..valuation.result import ScenarioResult, Valuation
+from ..valuation.result import Valuation
+from ..valuation.scenario_result import ScenarioResult
 
 WIDTH = 80
 Paragraph = str | tuple[str | None, pd.DataFrame]
 
-# %% ../../nbs/report/terminal.ipynb #26b0e544
+# %% ../../nbs/report/terminal.ipynb #68cac1a6
 def _text(lines: Iterable[str], indent: str = "") -> str:
     return "\n".join(fill(line, WIDTH, subsequent_indent=indent, break_on_hyphens=False) for line in lines)
 
@@ -43,7 +44,7 @@ def blocks(valuation: Valuation) -> Iterator[Paragraph]:
     yield _text([sentences.subject(valuation.case), f"{sentences.terms(contract)} {sentences.discounting(contract)}"])
     yield _text([" ".join(sentences.answer(valuation))])
     yield None, tables.summary(valuation)
-    yield _text([valuation.basis])
+    yield _text([valuation.price_source])
     risks = {"Risk of the NPV (p10 is the 10th percentile, so the low case)": tables.risk(valuation)}
     risks["Price ranges, EUR/MWh"] = tables.price_ranges(valuation)
     yield from ((title, table) for title, table in risks.items() if table is not None)

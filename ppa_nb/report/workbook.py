@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['workbook']
 
-# %% ../../nbs/report/workbook.ipynb #b52f907b
+# %% ../../nbs/report/workbook.ipynb #4385c6c6
 import re
 from collections.abc import Iterable
 from datetime import date
@@ -19,9 +19,9 @@ from xlsxwriter import Workbook
 from . import sentences
 from .assumptions import case_settings
 from ..valuation.case.timeline import HOURS_A_YEAR, Timeline
-from ..valuation.metrics import Settled, ratio
+from ..valuation.metrics import DealResult, ratio
 from ..valuation.result import Valuation
-from ..valuation.risk_measures import CONVENTION
+from ..valuation.risk.measures import CONVENTION
 
 _RATE = "Summary!$B$4"
 _SUMMARY = ("Scenario", "Offer", "Price, EUR/MWh", "NPV, EUR", "Break-even price, EUR/MWh", "NPV as valued, EUR")
@@ -35,7 +35,7 @@ _NOTES = (
     "Cash flows: Years is the time of a month's volume. Timing makes up for discounting by month instead of by hour.",
     CONVENTION,
 )
-_LOOKS: dict[str, dict[str, Any]] = {
+_STYLES: dict[str, dict[str, Any]] = {
     "text": {"align": "left"},
     "title": {"bold": True, "font_size": 13},
     "head": {"bold": True, "bottom": 1, "text_wrap": True, "valign": "top"},
@@ -47,7 +47,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "price input": {"num_format": "0.00", "font_color": "#0000ff", "bg_color": "#fff8dc"},
     "rate input": {"num_format": "0.00%", "font_color": "#0000ff", "bg_color": "#fff8dc"},
 }
-# The first pattern that a column's key matches gives its unit and its look.
+# The first pattern that a column's key matches gives its unit and its style.
 _COLUMNS = (
     (r"(coal|carbon)_price", "EUR/t", "price"),
     (r".*_price|cost_with(out)?", "EUR/MWh", "price"),
@@ -59,23 +59,29 @@ _COLUMNS = (
     (r"hours_.*", "", "amount"),
     (r".*", "", "price"),
 )
-_WORDS = {"Npv": "NPV", "Break even": "Break-even", "Cost with": "Cost of power with", "P10": "p10 (low)", "P50": "p50"}
-_WORDS |= {"P90": "p90 (high)"}
+_SPELLINGS = {
+    "Npv": "NPV",
+    "Break even": "Break-even",
+    "Cost with": "Cost of power with",
+    "P10": "p10 (low)",
+    "P50": "p50",
+}
+_SPELLINGS |= {"P90": "p90 (high)"}
 
-# %% ../../nbs/report/workbook.ipynb #3063f4dc
+# %% ../../nbs/report/workbook.ipynb #48ca9dc9
 def _column(key: str) -> tuple[str, str]:
-    """A key of the JSON as a heading with its unit, and the look of its numbers."""
-    unit, look = next((unit, look) for pattern, unit, look in _COLUMNS if re.fullmatch(pattern, key, re.DOTALL))
+    """A key of the JSON as a heading with its unit, and the style of its numbers."""
+    unit, style = next((unit, style) for pattern, unit, style in _COLUMNS if re.fullmatch(pattern, key, re.DOTALL))
     heading = re.sub(r"_(mwh|twh|gw)$", "", key).replace("_", " ").capitalize()
-    heading = re.sub(f"^({'|'.join(_WORDS)})", lambda word: _WORDS[word[0]], heading)
-    return f"{heading}, {unit}" if unit else heading, look
+    heading = re.sub(f"^({'|'.join(_SPELLINGS)})", lambda word: _SPELLINGS[word[0]], heading)
+    return f"{heading}, {unit}" if unit else heading, style
 
 
 class _Sheet:
-    """A worksheet written row by row. A cell is a value, or a tuple of a value, a look and perhaps its formula."""
+    """A worksheet written row by row. A cell is a value, or a tuple of a value, a style and perhaps its formula."""
 
-    def __init__(self, book: Workbook, name: str, looks: dict[str, Any]) -> None:
-        self.sheet, self.looks, self.rows = book.add_worksheet(name), looks, 0
+    def __init__(self, excel: Workbook, name: str, styles: dict[str, Any]) -> None:
+        self.sheet, self.styles, self.rows = excel.add_worksheet(name), styles, 0
         self.sheet.set_column(0, 30, 15)
         self.sheet.set_landscape()
         self.sheet.fit_to_pages(1, 0)
@@ -85,31 +91,33 @@ class _Sheet:
             self._write(column, *(cell if isinstance(cell, tuple) else (cell, "text")))
         self.rows += 1
 
-    def _write(self, column: int, value: Any, look: str, formula: str | None = None) -> None:
+    def _write(self, column: int, value: Any, style: str, formula: str | None = None) -> None:
         if isinstance(value, str):
-            self.sheet.write_string(self.rows, column, value, self.looks[look])
+            self.sheet.write_string(self.rows, column, value, self.styles[style])
         elif isinstance(value, date):
-            self.sheet.write_datetime(self.rows, column, value, self.looks[look])
+            self.sheet.write_datetime(self.rows, column, value, self.styles[style])
         elif value is not None and np.isfinite(value):
             if formula:
-                self.sheet.write_formula(self.rows, column, formula, self.looks[look], float(value))
+                self.sheet.write_formula(self.rows, column, formula, self.styles[style], float(value))
             else:
-                self.sheet.write_number(self.rows, column, float(value), self.looks[look])
+                self.sheet.write_number(self.rows, column, float(value), self.styles[style])
 
     def head(self, names: Iterable[Any]) -> None:
         self.add((str(name), "head") for name in names)
 
     def table(self, table: pd.DataFrame) -> None:
-        headings, looks = zip(*(_column(str(key)) for key in table), strict=True)
+        headings, styles = zip(*(_column(str(key)) for key in table), strict=True)
         self.head(headings)
         self.sheet.freeze_panes(self.rows, 0)
         for row in table.astype(object).itertuples(index=False):
-            self.add((cell, look if isinstance(cell, float) else "text") for cell, look in zip(row, looks, strict=True))
+            self.add(
+                (cell, style if isinstance(cell, float) else "text") for cell, style in zip(row, styles, strict=True)
+            )
         for n, (_, cells) in enumerate(table.items()):
             self.sheet.set_column(n, n, min(max(15, 2 + max(len(c) if isinstance(c, str) else 0 for c in cells)), 110))
 
-# %% ../../nbs/report/workbook.ipynb #9f85b340
-def _monthly(deal: Settled, hours: Timeline) -> pd.DataFrame:
+# %% ../../nbs/report/workbook.ipynb #bf07cca0
+def _monthly(deal: DealResult, hours: Timeline) -> pd.DataFrame:
     """The deal's sums, with each month's `index`, `years`, `factor` and `timing`."""
     sums, growth = deal.sums, np.log1p(deal.contract.discount_rate)
     ends = np.append(hours.month_starts[1:], len(hours))
@@ -126,7 +134,7 @@ def _monthly(deal: Settled, hours: Timeline) -> pd.DataFrame:
     return sums.assign(worth=worth, price_index=index, years=years, factor=factor, timing=timing)[sums.hours > 0]
 
 
-def _add_flows(sheet: _Sheet, names: tuple[str, str], deal: Settled, hours: Timeline, price_cell: str) -> None:
+def _add_flows(sheet: _Sheet, names: tuple[str, str], deal: DealResult, hours: Timeline, price_cell: str) -> None:
     for month, row in _monthly(deal, hours).iterrows():
         n = sheet.rows + 1
         payment = None if deal.contract.follows_market else f"={price_cell}*D{n}*I{n}"
@@ -148,7 +156,7 @@ def _add_flows(sheet: _Sheet, names: tuple[str, str], deal: Settled, hours: Time
         )
 
 
-def _add_deal(summary: _Sheet, flows: _Sheet, names: tuple[str, str], deal: Settled, hours: Timeline) -> None:
+def _add_deal(summary: _Sheet, flows: _Sheet, names: tuple[str, str], deal: DealResult, hours: Timeline) -> None:
     first, total = flows.rows + 1, deal.total
     _add_flows(flows, names, deal, hours, f"Summary!$C${summary.rows + 1}")
     cells = {column: f"'Cash flows'!{column}{first}:{column}{flows.rows}" for column in "DHIKMN"}
@@ -161,14 +169,12 @@ def _add_deal(summary: _Sheet, flows: _Sheet, names: tuple[str, str], deal: Sett
     break_even = (total["break_even_price"], "price", None if deal.contract.follows_market else even)
     summary.add([*names, price, (total["npv"], "amount", npv), break_even, (total["npv"], "amount")])
 
-# %% ../../nbs/report/workbook.ipynb #45315e92
+# %% ../../nbs/report/workbook.ipynb #5b776423
 def _risk(valuation: Valuation) -> pd.DataFrame:
     """The spread of each deal's figures, for the term and for each year."""
     rows = []
     for scenario, result in valuation.scenarios.items():
-        if result.risk is None or result.risk.paths == 1:
-            continue
-        for offer, outcomes in ({"contract": result.risk.contract} | result.risk.offers).items():
+        for offer, outcomes in result.outcomes.items():
             spreads = [("term", name, outcomes.total(name)) for name in outcomes.totals]
             spreads += [(year, "cash_flow", row) for year, row in outcomes.yearly("cash_flow").to_dict("index").items()]
             names = {"scenario": scenario, "offer": offer}
@@ -178,7 +184,7 @@ def _risk(valuation: Valuation) -> pd.DataFrame:
 
 def _other_tables(valuation: Valuation) -> dict[str, pd.DataFrame]:
     assumed = {name: r.assumptions for name, r in valuation.scenarios.items() if r.assumptions is not None}
-    notes = [valuation.basis, *valuation.warnings, *sentences.scenario_notes(valuation), *_NOTES]
+    notes = [valuation.price_source, *valuation.warnings, *sentences.scenario_notes(valuation), *_NOTES]
     return {
         "Years": valuation.years.reset_index(),
         "Offers": valuation.offers.reset_index() if valuation.case.offers or valuation.case.buyer else pd.DataFrame(),
@@ -193,9 +199,9 @@ def _other_tables(valuation: Valuation) -> dict[str, pd.DataFrame]:
 def workbook(valuation: Valuation) -> bytes:
     """The content of valuation.xlsx."""
     case, content = valuation.case, BytesIO()
-    with Workbook(content, {"in_memory": True}) as book:
-        looks = {name: book.add_format(look) for name, look in _LOOKS.items()}
-        summary, flows = _Sheet(book, "Summary", looks), _Sheet(book, "Cash flows", looks)
+    with Workbook(content, {"in_memory": True}) as excel:
+        styles = {name: excel.add_format(style) for name, style in _STYLES.items()}
+        summary, flows = _Sheet(excel, "Summary", styles), _Sheet(excel, "Cash flows", styles)
         summary.add([(sentences.subject(case), "title")])
         summary.add(["Values are the buyer's, expected over the weather. Change the blue cells and the NPV follows."])
         summary.add()
@@ -205,9 +211,9 @@ def workbook(valuation: Valuation) -> bytes:
         flows.head(_FLOWS)
         flows.sheet.freeze_panes(1, 3)
         for scenario, result in valuation.scenarios.items():
-            for offer, deal in ({"contract": result.contract} | result.offers).items():
+            for offer, deal in result.deals.items():
                 _add_deal(summary, flows, (scenario, offer), deal, case.hours)
         for name, table in _other_tables(valuation).items():
             if len(table):
-                _Sheet(book, name, looks).table(table)
+                _Sheet(excel, name, styles).table(table)
     return content.getvalue()

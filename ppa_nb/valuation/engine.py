@@ -5,114 +5,30 @@
 # %% auto #0
 __all__ = ['RISK_PATHS', 'SEEDS', 'SOLVERS', 'check_options', 'value_case']
 
-# %% ../../nbs/valuation/engine.ipynb #b09bc24c
+# %% ../../nbs/valuation/engine.ipynb #9921797c
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.errors import InputError, warn
-from ..core.parallel.pmap import pmap
-from ..core.stored import Floats
 from ..models.card import ModelCard
 from ..models.interface import PriceModel
 from ..outlook.fitted_outlook import Outlook
-from ..outlook.risk_drivers import RiskDrivers
 from . import expectation
 from .case.case import Case, at
 from .case.fields import Between
 from .case.schedules import is_repeated
-from .model_error import ModelError, distort, fit_model_error
-from .price_paths import OwnPrices, Portfolio, ScenarioBuilder, SimulatedScenario
-from .result import ScenarioResult, Valuation
-from ppa_nb.valuation.risk_measures import (
-    FEWEST_PATHS_FOR_DRIVERS,
-    Outcomes,
-    RiskMeasures,
-    driver_levels,
-    driver_shares,
-    path_summary,
-    stack,
-)
+from .price_paths import OwnPrices, Portfolio, PriceSource, ScenarioBuilder, SimulatedScenario
+from .result import Valuation
+from .risk.paths import measure_risk
+from .scenario_result import ScenarioResult
 from .scenario_warnings import as_one
-from .settlement import settle
 
 RISK_PATHS = Between(2, 100_000, "Give the number of risk paths, such as 200.")
 SEEDS = Between(0, 2**32 - 1, "Give a whole number, such as 1.")
 SOLVERS = ("native", "piqp", "clarabel", "mosek")
-_ERROR_STREAM = 101
-_NO_SPREAD = "The scenario brings its own prices, so it has one outcome and its risk is not measured."
 
-# %% ../../nbs/valuation/engine.ipynb #b0a223fa
-def _model_error(case: Case, card: ModelCard | None) -> ModelError | None:
-    setting, fitted = case.risk.model_error, fit_model_error(card.hindcast if card else ())
-    return None if not setting else fitted if setting is True else fitted.with_base_spread(setting)
-
-
-def _with_error(
-    price: Floats, inputs: pd.DataFrame, book: Portfolio, error: ModelError, seed: int, number: int
-) -> Floats:
-    """Paths 2k and 2k + 1 mirror each other in the model's error too."""
-    rng = np.random.default_rng([seed, _ERROR_STREAM, number // 2])
-    factors = error.draw((-1) ** number * rng.standard_normal((1 + len(book.hours.year_starts), 3)))
-    shapes = inputs.factor_solar.to_numpy(), inputs.factor_wind_onshore.to_numpy()
-    return np.round(distort(price, *shapes, factors, book.hours), 2) + 0.0
-
-
-def _risk_path(
-    shared: tuple[Portfolio, SimulatedScenario, RiskDrivers, ModelError | None], number: int
-) -> dict[Any, Floats]:
-    book, future, drivers, error = shared
-    path = future.path(number, drivers, fast=True)
-    assert path.inputs is not None
-    exact = settle(book.deals[0], path.price, path.outputs[0])
-    if error:
-        path = replace(path, price=_with_error(path.price, path.inputs, book, error, future.seed, number))
-    deals = book.settle(path)
-    legs = [[sums[key].sum() for key in ("pv_worth", "pv_payment", "pv_indexed_volume")] for sums in (exact, deals[0])]
-    record: dict[Any, Floats] = {"levels": driver_levels(path.inputs, book.deals[0].discount), "legs": np.array(legs)}
-    return record | {(n, key): v for n, sums in enumerate(deals) for key, v in path_summary(sums, book.hours).items()}
-
-
-def _outcomes(case: Case, records: dict[Any, Floats]) -> tuple[Outcomes, dict[str, Outcomes]]:
-    years = pd.RangeIndex(case.contract.start.year, case.contract.end.year + 1, name="year")
-    deals = [
-        Outcomes(years, {key: v for (n, key), v in records.items() if n == deal}) for deal in range(len(case.deals))
-    ]
-    return deals[0], dict(zip(case.offers, deals[1:], strict=True))
-
-
-def _shares(levels: Floats, legs: Floats) -> dict[str, float] | None:
-    """A contract without a price is taken at the price that it breaks even at over all paths."""
-    worth, payment, volume = legs.T
-    if np.isnan(payment).any():
-        payment = volume * (worth[1].sum() / (volume[1].sum() or 1))
-    return driver_shares(levels, *(worth - payment))
-
-
-def _risk(
-    simulator: ScenarioBuilder,
-    card: ModelCard | None,
-    book: Portfolio,
-    future: SimulatedScenario | OwnPrices,
-    paths: int,
-    **how: Any,
-) -> RiskMeasures:
-    case = simulator.case
-    if isinstance(future, OwnPrices) or simulator.outlook is None:
-        deals = enumerate(book.settle(future.path(0)))
-        record = {(n, key): value for n, sums in deals for key, value in path_summary(sums, book.hours).items()}
-        return RiskMeasures(1, *_outcomes(case, stack([record], 1)), None, {}, _NO_SPREAD)
-    drivers, error = case.risk.over_fitted(simulator.outlook.risk), _model_error(case, card)
-    records = stack(pmap(_risk_path, range(paths), shared=(book, future, drivers, error), **how), paths)
-    shares = _shares(records.pop("levels"), records.pop("legs"))
-    settings = drivers.model_dump() | {"model_error": error and error.to_dict()}
-    settings["assumed"] = list(simulator.outlook.assumed_risks)
-    note = f"Ranking the drivers takes {FEWEST_PATHS_FOR_DRIVERS} paths or more, and an NPV that varies."
-    return RiskMeasures(paths, *_outcomes(case, records), shares, settings, None if shares else note)
-
-# %% ../../nbs/valuation/engine.ipynb #bae49b8a
+# %% ../../nbs/valuation/engine.ipynb #2604e217
 def check_options(paths: int | None, seed: int, solver: str) -> None:
     """Refuse options that are past the limits."""
     with at("paths"):
@@ -123,18 +39,18 @@ def check_options(paths: int | None, seed: int, solver: str) -> None:
         raise InputError(f"Unknown solver '{solver}'. Use one of: {', '.join(SOLVERS)}.")
 
 
-def _check_model(simulator: ScenarioBuilder) -> list[str]:
+def _check_model(builder: ScenarioBuilder) -> list[str]:
     """Refuse what this model cannot simulate, and return its caveats on the plants."""
-    case, model, outlook, notes = simulator.case, simulator.model, simulator.outlook, []
+    case, model, outlook, notes = builder.case, builder.model, builder.outlook, []
     if model is None or outlook is None:
         raise InputError("a scenario without `prices` needs a fitted model. Pass one.")
     with at("risk"):
         case.risk.over_fitted(outlook.risk)
     for name in (name for name, scenario in case.scenarios.items() if scenario.prices is None):
-        plan = simulator.plan(name)
+        input_paths = builder.input_paths(name)
     for key, plants in dict(map(case.plant_of, case.deals)).items():
         with at(f"{key}.technology"):
-            notes += [note for plant in plants for note in plan.require(plant.technology)]
+            notes += [note for plant in plants for note in input_paths.require(plant.technology)]
     return notes
 
 
@@ -154,24 +70,24 @@ def _case_cautions(case: Case, sensitivity: bool) -> list[str]:
             notes.append(f"Scenario {name} brings its own prices, so it has no sensitivities.")
     return notes
 
-# %% ../../nbs/valuation/engine.ipynb #97985698
+# %% ../../nbs/valuation/engine.ipynb #3d6a3408
 def _average(
-    simulator: ScenarioBuilder, book: Portfolio, name: str, scheduler: str | None
-) -> tuple[SimulatedScenario | OwnPrices, expectation.Expectation]:
+    builder: ScenarioBuilder, portfolio: Portfolio, name: str, scheduler: str | None
+) -> tuple[PriceSource, expectation.Expectation]:
     """Average over the first weather paths, and then over as many more as they show to be needed."""
-    case = simulator.case
+    case = builder.case
     with at(case.source):
-        future = simulator.prepare(name)
-    tally = expectation.Tally(book).fill(future, f"{name}: weather", scheduler)
+        source = builder.prepare(name)
+    tally = expectation.Tally(portfolio).fill(source, f"{name}: weather", scheduler)
     # A plant with a stated yield is scaled on all the paths, so more of them change the first ones too.
     rescaled = any(plant.yield_mwh for place in case.deals for plant in case.plant_of(place)[1])
-    while case.weather_paths is None and (needed := tally.paths_needed()) > future.count:
-        simulator.counts[name] = needed if rescaled else min(needed, 2 * future.count)
-        future = simulator.prepare(name)
-        tally = (expectation.Tally(book) if rescaled else tally).fill(future, f"{name}: more weather", scheduler)
+    while case.weather_paths is None and (needed := tally.paths_needed()) > source.count:
+        builder.counts[name] = needed if rescaled else min(needed, 2 * source.count)
+        source = builder.prepare(name)
+        tally = (expectation.Tally(portfolio) if rescaled else tally).fill(source, f"{name}: more weather", scheduler)
         if rescaled:
             break
-    return future, tally.expectation(certain=isinstance(future, OwnPrices) or future.plan.smooth)
+    return source, tally.expectation(certain=isinstance(source, OwnPrices) or source.input_paths.smooth)
 
 
 def _unsteady(found: expectation.Expectation) -> list[str]:
@@ -182,14 +98,16 @@ def _unsteady(found: expectation.Expectation) -> list[str]:
     return [f"Another seed may move the break-even price by {gap:.2f} EUR/MWh. More --weather-paths would steady it."]
 
 
-def _expected(case: Case, future: SimulatedScenario | OwnPrices, found: expectation.Expectation) -> ScenarioResult:
+def _expected(case: Case, source: PriceSource, found: expectation.Expectation) -> ScenarioResult:
     offers = dict(zip(case.offers, found.deals[1:], strict=True))
-    result = ScenarioResult(found.deals[0], offers, found.price_map, future.count, found.sampling_error)
-    if isinstance(future, OwnPrices):
+    result = ScenarioResult(found.deals[0], offers, found.price_map, source.count, found.sampling_error)
+    if isinstance(source, OwnPrices):
         return result
-    mapped = [note for parts in future.plants for part in parts if part.profile for note in part.profile.notes]
-    notes = tuple(dict.fromkeys([*future.plan.notes, *mapped, *_unsteady(found)]))
-    return replace(result, assumptions=future.plan.assumptions, defaults=tuple(future.plan.defaults), notes=notes)
+    mapped = [note for parts in source.plants for part in parts if part.profile for note in part.profile.notes]
+    notes = tuple(dict.fromkeys([*source.input_paths.notes, *mapped, *_unsteady(found)]))
+    return replace(
+        result, assumptions=source.input_paths.assumptions, defaults=tuple(source.input_paths.defaults), notes=notes
+    )
 
 
 def value_case(
@@ -206,22 +124,24 @@ def value_case(
 ) -> Valuation:
     """Value the contract and its offers in each scenario. `paths` is the number of risk paths."""
     check_options(paths, seed, solver)
-    simulator, book = ScenarioBuilder(case, price_model, outlook, int(seed), solver), Portfolio.of(case)
+    builder, portfolio = ScenarioBuilder(case, price_model, outlook, int(seed), solver), Portfolio.of(case)
     with at(case.source):
         if price_model and price_model.zone != case.zone:
             zones = f"the case is for {case.zone}, but the model is for {price_model.zone}"
             raise InputError(f"zone: {zones}. Pass a model of {case.zone}, or change the zone.")
-        warnings = _case_cautions(case, sensitivity) + (_check_model(simulator) if case.needs_model else [])
+        warnings = _case_cautions(case, sensitivity) + (_check_model(builder) if case.needs_model else [])
     results, cautions = {}, {}
     for name in case.scenarios:
-        future, found = _average(simulator, book, name, scheduler)
-        results[name], cautions[name] = _expected(case, future, found), found.cautions
+        source, found = _average(builder, portfolio, name, scheduler)
+        results[name], cautions[name] = _expected(case, source, found), found.cautions
         if paths:
-            risk = _risk(simulator, card, book, future, int(paths), scheduler=scheduler, label=f"{name}: risk")
+            risk = measure_risk(
+                builder, card, portfolio, source, int(paths), scheduler=scheduler, label=f"{name}: risk"
+            )
             results[name] = replace(results[name], risk=risk)
-        if sensitivity and isinstance(future, SimulatedScenario):
-            table = expectation.sensitivity(simulator, name, book, future, found.deals[0], scheduler)
+        if sensitivity and isinstance(source, SimulatedScenario):
+            table = expectation.sensitivity(builder, name, portfolio, source, found.deals[0], scheduler)
             results[name] = replace(results[name], sensitivity=table)
     for warning in (distinct := tuple(dict.fromkeys(warnings + as_one(cautions)))):
         warn(warning)
-    return Valuation(case, card if case.needs_model else None, int(seed), results, distinct, simulator.hourly)
+    return Valuation(case, card if case.needs_model else None, int(seed), results, distinct, builder.hourly)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['AIM', 'MOST_PATH_YEARS', 'CHANGES', 'SENSITIVITY_PATH_YEARS', 'Expectation', 'Tally', 'sensitivity']
 
-# %% ../../nbs/valuation/expectation.ipynb #bbf19a96
+# %% ../../nbs/valuation/expectation.ipynb #ba1da627
 from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil
@@ -18,8 +18,15 @@ from ..core.parallel.pmap import pmap
 from ..core.stored import Floats
 from ..outlook.scenario import SENSITIVITIES
 from .case.timeline import Timeline
-from .metrics import Settled, ratio, total_metrics
-from .price_paths import OwnPrices, Portfolio, ScenarioBuilder, SimulatedScenario, paths_for
+from .metrics import DealResult, ratio, total_metrics
+from ppa_nb.valuation.price_paths import (
+    OwnPrices,
+    Portfolio,
+    PriceSource,
+    ScenarioBuilder,
+    SimulatedScenario,
+    paths_for,
+)
 from .settlement import Sums, payments_by_floor, settle
 
 AIM = 0.0025
@@ -28,12 +35,12 @@ CHANGES = tuple(step / 20 for step in range(-6, 7))
 SENSITIVITY_PATH_YEARS = 8
 _BY_FLOOR, _MAP = "payments_by_floor", "price_map"
 
-# %% ../../nbs/valuation/expectation.ipynb #61c1b286
+# %% ../../nbs/valuation/expectation.ipynb #b40866bb
 @dataclass(frozen=True, eq=False)
 class Expectation:
     """Each deal's mean sums, the mean price by month and hour, and the standard error of the break-even price."""
 
-    deals: list[Settled]
+    deals: list[DealResult]
     price_map: pd.DataFrame
     sampling_error: float
     cautions: list[str]
@@ -44,24 +51,22 @@ def _by_month_and_hour(hours: Timeline, values: Floats | None = None) -> Floats:
     return np.bincount(cells, values, 12 * 24).reshape(12, 24).astype(float)
 
 
-def _reduce_path(
-    shared: tuple[Portfolio, SimulatedScenario | OwnPrices], number: int
-) -> tuple[list[Sums], Floats, list[str]]:
+def _reduce_path(shared: tuple[Portfolio, PriceSource], number: int) -> tuple[list[Sums], Floats, list[str]]:
     """Each deal's sums; by year, the two sides of the break-even and of the plant's capture price; and cautions."""
-    book, future = shared
-    path, hours = future.path(number), book.hours
-    deals = book.settle(path)
-    for sums, deal, output in zip(deals, book.deals, path.outputs, strict=True):
+    portfolio, source = shared
+    path, hours = source.path(number), portfolio.hours
+    deals = portfolio.settle(path)
+    for sums, deal, output in zip(deals, portfolio.deals, path.outputs, strict=True):
         if deal.contract.follows_market:
             sums[_BY_FLOOR] = payments_by_floor(deal, path.price, output)
     deals[0][_MAP] = _by_month_and_hour(hours, path.price)
     even = [hours.months_to_years(deals[0][key]) for key in ("pv_worth", "pv_indexed_volume")]
     sides = np.array([even, [hours.yearly(path.price * path.outputs[0]), hours.yearly(path.outputs[0])]])
-    if number or not isinstance(future, SimulatedScenario) or path.inputs is None:
+    if number or not isinstance(source, SimulatedScenario) or path.inputs is None:
         return deals, sides, []
-    return deals, sides, future.model.cautions(path.inputs)
+    return deals, sides, source.model.cautions(path.inputs)
 
-# %% ../../nbs/valuation/expectation.ipynb #ceb1900a
+# %% ../../nbs/valuation/expectation.ipynb #325afe52
 def _standard_error(worth: Floats, volume: Floats) -> float:
     """That of the ratio of two sums, from tables of paths by years; unknown for fewer than two pairs."""
     pairs = len(worth) // 2
@@ -74,16 +79,16 @@ def _standard_error(worth: Floats, volume: Floats) -> float:
 class Tally:
     """The running sums over a scenario's first paths."""
 
-    def __init__(self, book: Portfolio) -> None:
-        self.book = book
-        self._totals: list[Sums] = [{} for _ in book.deals]
+    def __init__(self, portfolio: Portfolio) -> None:
+        self.portfolio = portfolio
+        self._totals: list[Sums] = [{} for _ in portfolio.deals]
         self._sides: list[Floats] = []
         self._cautions: list[str] = []
 
-    def fill(self, future: SimulatedScenario | OwnPrices, label: str, scheduler: str | None = None) -> Self:
-        """Settle every deal on those of the future's paths that are not counted yet."""
-        shared, numbers = (self.book, future), range(len(self._sides), future.count)
-        if isinstance(future, OwnPrices):
+    def fill(self, source: PriceSource, label: str, scheduler: str | None = None) -> Self:
+        """Settle every deal on those of the scenario's paths that are not counted yet."""
+        shared, numbers = (self.portfolio, source), range(len(self._sides), source.count)
+        if isinstance(source, OwnPrices):
             results = iter([_reduce_path(shared, number) for number in numbers])
         else:
             results = pmap(_reduce_path, numbers, shared=shared, scheduler=scheduler, label=label)
@@ -101,46 +106,46 @@ class Tally:
         if not error > 0:
             return count
         pairs = count / 2 * (error * volume.sum() / max(AIM * abs(worth.sum()), 1e-9)) ** 2
-        return max(count, min(2 * ceil(pairs), paths_for(self.book.hours, MOST_PATH_YEARS)))
+        return max(count, min(2 * ceil(pairs), paths_for(self.portfolio.hours, MOST_PATH_YEARS)))
 
     def expectation(self, certain: bool) -> Expectation:
         """The means. `certain` says that every path would be the same."""
-        book, hours = self.book, self.book.hours
+        portfolio, hours = self.portfolio, self.portfolio.hours
         means = [{name: values / len(self._sides) for name, values in total.items()} for total in self._totals]
         prices = ratio(means[0].pop(_MAP), _by_month_and_hour(hours))
         price_map = pd.DataFrame(prices, pd.RangeIndex(1, 13, name="month"), pd.RangeIndex(24, name="hour"))
         floors = [sums.pop(_BY_FLOOR, None) for sums in means]
         tables = [pd.DataFrame(sums, hours.months) for sums in means]
-        settled = [Settled(deal.contract, *rest) for deal, *rest in zip(book.deals, tables, floors, strict=True)]
+        deals = [DealResult(deal.contract, *rest) for deal, *rest in zip(portfolio.deals, tables, floors, strict=True)]
         error = 0.0 if certain else _standard_error(*np.moveaxis(np.array(self._sides), 0, 2)[0])
-        return Expectation(settled, price_map, error, self._cautions)
+        return Expectation(deals, price_map, error, self._cautions)
 
-# %% ../../nbs/valuation/expectation.ipynb #415f6a5b
+# %% ../../nbs/valuation/expectation.ipynb #d20c3490
 def _totals_at(
     shared: tuple[ScenarioBuilder, str, Portfolio, SimulatedScenario], point: tuple[str, float]
 ) -> dict[str, float]:
-    """The contract's sums over the term with one factor changed, as a mean over the future's paths."""
-    simulator, name, book, future = shared
-    scenario = simulator.case.scenarios[name].scaled(point[0], 1 + point[1])
-    changed = replace(future, plan=simulator.plan(name, scenario=scenario), plants=future.plants[:1])
-    paths = (changed.path(number, fast=True) for number in range(future.count))
-    sums = [{k: v.sum() for k, v in settle(book.deals[0], path.price, path.outputs[0]).items()} for path in paths]
+    """The contract's sums over the term with one factor changed, as a mean over the scenario's paths."""
+    builder, name, portfolio, source = shared
+    scenario = builder.case.scenarios[name].scaled(point[0], 1 + point[1])
+    changed = replace(source, input_paths=builder.input_paths(name, scenario=scenario), plants=source.plants[:1])
+    paths = (changed.path(number, fast=True) for number in range(source.count))
+    sums = [{k: v.sum() for k, v in settle(portfolio.deals[0], path.price, path.outputs[0]).items()} for path in paths]
     return {name: float(np.mean([one[name] for one in sums])) for name in sums[0]}
 
 
 def sensitivity(
-    simulator: ScenarioBuilder,
+    builder: ScenarioBuilder,
     name: str,
-    book: Portfolio,
-    future: SimulatedScenario,
-    expected: Settled,
+    portfolio: Portfolio,
+    source: SimulatedScenario,
+    expected: DealResult,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """The contract's figures at each `change` of each `factor`. `capture_price_change` is a share of the middle one."""
-    one_will_do = len(book.hours) >= SENSITIVITY_PATH_YEARS * 8760
-    count = 1 if one_will_do else paths_for(book.hours, SENSITIVITY_PATH_YEARS)
+    one_will_do = len(portfolio.hours) >= SENSITIVITY_PATH_YEARS * 8760
+    count = 1 if one_will_do else paths_for(portfolio.hours, SENSITIVITY_PATH_YEARS)
     count = min(count, SENSITIVITY_PATH_YEARS)  # however short the term, a path draws a whole year of weather
-    shared = (simulator, name, book, replace(future, count=min(future.count, count)))
+    shared = (builder, name, portfolio, replace(source, count=min(source.count, count)))
     middle = (SENSITIVITIES[0], 0.0)
     points = [middle, *((factor, change) for factor in SENSITIVITIES for change in CHANGES if change)]
     results = pmap(_totals_at, points, shared=shared, scheduler=scheduler, label=f"{name}: sensitivity")
@@ -149,8 +154,8 @@ def sensitivity(
     for factor, change in product(SENSITIVITIES, CHANGES):
         sums = found[(factor, change) if change else middle]
         figures = total_metrics({key: np.asarray(full[key] + (sums[key] - found[middle][key])) for key in sums})
-        kept = {key: figures[key] for key in ("capture_price", "base_price", "break_even_price", "npv")}
-        rows.append({"factor": factor, "change": change} | kept)
+        shown = {key: figures[key] for key in ("capture_price", "base_price", "break_even_price", "npv")}
+        rows.append({"factor": factor, "change": change} | shown)
     table = pd.DataFrame(rows)
     centre = table.capture_price[CHANGES.index(0)]
     return table.assign(capture_price_change=ratio(table.capture_price - centre, abs(centre)))
