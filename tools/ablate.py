@@ -15,7 +15,7 @@ import ppa_nb
 from ppa_nb.core.parallel.pmap import pmap
 from ppa_nb.data.history import History, history
 from ppa_nb.models.interface import FitOptions, Weights
-from ppa_nb.models.structural.training import INGREDIENTS
+from ppa_nb.models.structural.fitting.training import INGREDIENTS
 from ppa_nb.workflows.fit_history import fit_history, fit_prices
 from ppa_nb.workflows.hindcast import SCHEDULE, UNSCORED_YEARS, mean_price, year_prices
 from ppa_nb.workflows.model_file import Model

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['curve_at']
 
-# %% ../../nbs/workflows/supply_curve.ipynb #9194795e
+# %% ../../nbs/workflows/supply_curve.ipynb #fe03eb37
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
@@ -19,11 +19,11 @@ from ..data.market import Market
 from ..data.zones import Zone, get_zone
 from ..models.interface import PriceModel
 from ..models.structural.explain import SupplyCurve, supply_curve
-from ..models.structural.training import as_scenario
+from ..models.structural.fitting.training import as_scenario
 from ..outlook.fitted_outlook import Outlook
 from ..outlook.scenario import Scenario
 
-# %% ../../nbs/workflows/supply_curve.ipynb #6ba535ac
+# %% ../../nbs/workflows/supply_curve.ipynb #8c7d71ad
 _AROUND = timedelta(45)  # the stores are dispatched this far either side
 
 

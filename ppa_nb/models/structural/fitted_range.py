@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Retraced', 'FittedRange']
 
-# %% ../../../nbs/models/structural/fitted_range.ipynb #7f48627f
+# %% ../../../nbs/models/structural/fitted_range.ipynb #aff9aada
 from typing import Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...data.calendar import local
 from ...data.history import History
 from ..interface import Simulation
 from .drivers import RENEWABLES
-from .training import as_scenario
+from .fitting.training import as_scenario
 
 # %% ../../../nbs/models/structural/fitted_range.ipynb #22ea99f6
 _WATCHED = {  # words, unit, relative margin, absolute margin

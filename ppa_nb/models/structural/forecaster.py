@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GRID', 'Forecaster', 'tune']
 
-# %% ../../../nbs/models/structural/forecaster.ipynb #64a87728
+# %% ../../../nbs/models/structural/forecaster.ipynb #0b5fe64e
 from functools import partial
 from typing import Self
 
@@ -21,10 +21,10 @@ from ..cross_validation import Settings, Tuning, grid_search, outside
 from ..interface import FitOptions
 from ..metrics import hour_weights, weighted_mse
 from .blocks import CAP_PRICE, FLOOR_PRICE
-from .calibration import calibrate
+from .fitting.calibration import calibrate
+from .fitting.training import FitSettings, Sample, as_observed, bidding_fossils, thermal_outputs
+from .offers.residual_stack import residual_drivers, residual_stack
 from .parameters import Parameters
-from .residual_stack import residual_drivers, residual_stack
-from .training import FitSettings, Sample, as_observed, bidding_fossils, thermal_outputs
 
 # %% ../../../nbs/models/structural/forecaster.ipynb #cb38f0c9
 class Forecaster(Stored):

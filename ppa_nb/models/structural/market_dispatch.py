@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ROUNDS', 'LOOP_YEARS', 'STIFFNESS_YEARS', 'MarketDispatch', 'past_drivers']
 
-# %% ../../../nbs/models/structural/market_dispatch.ipynb #67c4519d
+# %% ../../../nbs/models/structural/market_dispatch.ipynb #016f1607
 from collections import defaultdict
 from functools import partial
 from typing import Self
@@ -19,12 +19,9 @@ from ...dispatch.problem import Problem
 from ...dispatch.solve import solve
 from ..interface import FitOptions, Simulation
 from .blocks import CAP_PRICE, FLOOR_PRICE, Block
-from .calibration import calibrate
 from .drivers import RENEWABLES, WEEK, Drivers, at_hours, drivers, mean_around, net_load
-from .parameters import Parameters
-from .stores import Stores
-from .supply_stack import whole_stack
-from ppa_nb.models.structural.training import (
+from .fitting.calibration import calibrate
+from ppa_nb.models.structural.fitting.training import (
     FitSettings,
     Sample,
     as_scenario,
@@ -32,6 +29,9 @@ from ppa_nb.models.structural.training import (
     bridged,
     thermal_outputs,
 )
+from .offers.stores import Stores
+from .offers.supply_stack import whole_stack
+from .parameters import Parameters
 
 # %% ../../../nbs/models/structural/market_dispatch.ipynb #5fdb91a0
 ROUNDS = 2

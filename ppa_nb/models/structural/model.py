@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Structural']
 
-# %% ../../../nbs/models/structural/model.ipynb #42f303a2
+# %% ../../../nbs/models/structural/model.ipynb #15368688
 from typing import ClassVar, Literal, Self
 
 import pandas as pd
@@ -19,9 +19,9 @@ from ..cross_validation import Tuning
 from ..interface import FitOptions, PriceModel, Simulation
 from .drivers import Drivers, at_hours, drivers, net_load
 from .fitted_range import FittedRange
+from .fitting.training import FitSettings, Sample, check_ingredients
 from .forecaster import Forecaster, tune
 from .market_dispatch import MarketDispatch, past_drivers
-from .training import FitSettings, Sample, check_ingredients
 
 # %% ../../../nbs/models/structural/model.ipynb #eeaa2e2e
 class Structural(PriceModel):

@@ -16,8 +16,8 @@ from ppa_nb.models.structural.autodiff import jacobian
 from ppa_nb.models.structural.blocks import offered
 from ppa_nb.models.structural.drivers import at_hours
 from ppa_nb.models.structural.market_dispatch import past_drivers
+from ppa_nb.models.structural.offers.supply_stack import whole_stack
 from ppa_nb.models.structural.parameters import Trial
-from ppa_nb.models.structural.supply_stack import whole_stack
 from ppa_nb.outlook.scenario import Scenario
 from ppa_nb.workflows.fit_history import fit_prices
 from ppa_nb.workflows.model_file import forecast_hours
