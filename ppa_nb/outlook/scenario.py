@@ -59,7 +59,7 @@ def _period(key: Any) -> str:
         raise InputError(f"the key '{key}' is not a year or a month from 1990 to 2200. Write 2027 or 2027-01.")
     return f"{found[1]}-{int(found[2]):02}" if found[2] else found[1]
 
-# %% ../../nbs/outlook/scenario.ipynb #4c632431
+# %% ../../nbs/outlook/scenario.ipynb #76636f52
 def _by_month(table: dict[str, float], column: str, file: str) -> dict[str, float]:
     months: dict[str, dict[str, float]] = {}
     for key, value in table.items():
@@ -75,7 +75,7 @@ def _by_month(table: dict[str, float], column: str, file: str) -> dict[str, floa
 
 def _read_file(named: Mapping[str, Any], column: str, folder: Path) -> dict[str, float]:
     from ppa_nb.data.parsing.options import Options
-    from ppa_nb.data.series import read_periods
+    from ppa_nb.data.user_files.series import read_periods
 
     check_keys(named, ["file", *(option.name for option in fields(Options))])
     if wrong := [key for key, value in named.items() if not isinstance(value, str)]:

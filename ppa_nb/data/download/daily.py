@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MMBTU_PER_MWH', 'open_meteo', 'fuel_prices', 'world_bank']
 
-# %% ../../../nbs/data/download/daily.ipynb #e511bada
+# %% ../../../nbs/data/download/daily.ipynb #5ce62642
 import os
 import re
 from collections.abc import Iterator
@@ -20,9 +20,9 @@ from ..formats.detect import read_content
 from ..formats.reading import Reading, Request, as_days, keyed
 from ..parsing.cells import read_cells
 from ..parsing.dates import read_stamps
-from ..parsing.header import Table, parse_table
 from ..parsing.numbers import numbers
 from ..parsing.options import Options
+from ..parsing.table import Table, parse_table
 from ..parsing.text import fold
 from ..zones import Zone
 

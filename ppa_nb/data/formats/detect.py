@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_content', 'is_data', 'read_file']
 
-# %% ../../../nbs/data/formats/detect.ipynb #5aa9da69
+# %% ../../../nbs/data/formats/detect.ipynb #3ff85feb
 import gzip
 import io
 import re
@@ -31,7 +31,7 @@ from .reading import Reading, Request, tidy_pumping
 from .smard import is_smard, read_smard
 from ..parsing.cells import check_archive, read_cells
 from ..parsing.encoding import MAX_BYTES, as_utf8, check_size, encoding_of, read_bytes
-from ..parsing.header import Table, table_in
+from ..parsing.table import Table, table_in
 from ..parsing.text import quoted
 
 _TABLES = (

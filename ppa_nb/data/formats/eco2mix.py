@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_eco2mix', 'read_eco2mix']
 
-# %% ../../../nbs/data/formats/eco2mix.ipynb #53dbd785
+# %% ../../../nbs/data/formats/eco2mix.ipynb #056ab20c
 import re
 from zoneinfo import ZoneInfo
 
@@ -14,8 +14,8 @@ import numpy as np
 from ...core.stored import Floats
 from .reading import Reading, Request, Rows, clock_of, of_country, of_zone, time_rows
 from ..parsing.dates import minutes_of_day
-from ..parsing.header import Table
 from ..parsing.numbers import numbers
+from ..parsing.table import Table
 from ..parsing.timestamps import NOWHERE, as_index
 from ..units import split_unit, unit_factor
 

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['is_auction_report', 'read_auction_report']
 
-# %% ../../../nbs/data/formats/eex_auctions.ipynb #36f614e1
+# %% ../../../nbs/data/formats/eex_auctions.ipynb #52eda465
 import re
 
 import pandas as pd
 
 from .reading import Reading, Request, as_days
 from ..parsing.dates import read_stamps
-from ..parsing.header import Table
 from ..parsing.numbers import check_currency, numbers
+from ..parsing.table import Table
 from ..parsing.text import fold
 
 # %% ../../../nbs/data/formats/eex_auctions.ipynb #6290e5b5

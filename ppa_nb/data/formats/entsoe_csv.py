@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_entsoe', 'read_entsoe']
 
-# %% ../../../nbs/data/formats/entsoe_csv.ipynb #f8afdc0f
+# %% ../../../nbs/data/formats/entsoe_csv.ipynb #9561a7ff
 import re
 from collections.abc import Iterator
 from datetime import UTC, tzinfo
@@ -18,8 +18,8 @@ from ...core.stored import Floats
 from .column_names import border_name, capacity_name, series_name
 from .reading import Reading, Request, Rows, add_auctions, by_year, clock_of, of_zone, time_rows
 from ..parsing.dates import read_stamps
-from ..parsing.header import Table
 from ..parsing.numbers import check_currency, numbers
+from ..parsing.table import Table
 from ..parsing.text import fold, quoted
 from ..parsing.timestamps import stated_clock
 from ..units import unit_factor

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['parse_json', 'floats', 'unix_rows', 'as_table', 'columns_of']
 
-# %% ../../../nbs/data/formats/json_arrays.ipynb #51c55acf
+# %% ../../../nbs/data/formats/json_arrays.ipynb #32ecd508
 import json
 from typing import Any
 
@@ -16,9 +16,9 @@ from ...core.stored import Floats
 from .reading import Rows
 from ..parsing.cells import cells_of
 from ..parsing.encoding import MAX_TEXT_BYTES, check_size, decode
-from ..parsing.header import Table
 from ..parsing.numbers import LARGEST
 from ..parsing.options import Options
+from ..parsing.table import Table
 
 # %% ../../../nbs/data/formats/json_arrays.ipynb #3e1fa5e6
 def parse_json(content: bytes, source: str) -> Any:

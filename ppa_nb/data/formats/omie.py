@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_omie', 'read_omie']
 
-# %% ../../../nbs/data/formats/omie.ipynb #7797fee0
+# %% ../../../nbs/data/formats/omie.ipynb #8004b23e
 import re
 from dataclasses import replace
 
@@ -16,9 +16,9 @@ from ...core.stored import Floats
 from .reading import Reading, Request, Rows, as_days, of_country
 from ..parsing.cells import cells_of
 from ..parsing.dates import read_stamps
-from ..parsing.header import Table
 from ..parsing.numbers import numbers
 from ..parsing.options import settle
+from ..parsing.table import Table
 from ..parsing.text import fold
 from ..units import unit_factor
 

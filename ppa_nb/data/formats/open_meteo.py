@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FAR_KM', 'is_open_meteo', 'read_open_meteo_table', 'read_open_meteo']
 
-# %% ../../../nbs/data/formats/open_meteo.ipynb #3d27db07
+# %% ../../../nbs/data/formats/open_meteo.ipynb #4fabc096
 import re
 from dataclasses import replace
 from datetime import timedelta, timezone
@@ -18,8 +18,8 @@ from ...core.errors import InputError
 from .json_arrays import as_table
 from .reading import Reading, Request, as_days, daily_mean, keyed, time_rows
 from ..parsing.dates import read_stamps
-from ..parsing.header import Table
 from ..parsing.numbers import numbers
+from ..parsing.table import Table
 from ..parsing.text import fold
 
 FAR_KM = 700

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_pvgis', 'is_ninja', 'read_pvgis', 'read_ninja', 'read_pvgis_json', 'read_ninja_json']
 
-# %% ../../../nbs/data/formats/profiles.ipynb #da71232d
+# %% ../../../nbs/data/formats/profiles.ipynb #084bd82b
 import re
 from datetime import UTC
 from typing import Any
@@ -13,8 +13,8 @@ from typing import Any
 from .json_arrays import as_table, columns_of
 from .plain.reader import value_column
 from .reading import Reading, Request, time_rows
-from ..parsing.header import Table
 from ..parsing.numbers import numbers
+from ..parsing.table import Table
 from ..parsing.text import fold, quoted
 
 # %% ../../../nbs/data/formats/profiles.ipynb #15eb61d1

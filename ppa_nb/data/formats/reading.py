@@ -6,7 +6,7 @@
 __all__ = ['Request', 'Rows', 'Reading', 'stamps_of', 'clock_of', 'time_rows', 'of_zone', 'add_auctions', 'of_country',
            'tidy_pumping', 'keyed', 'as_days', 'by_year', 'daily_mean', 'add_parts']
 
-# %% ../../../nbs/data/formats/reading.ipynb #f6d9542a
+# %% ../../../nbs/data/formats/reading.ipynb #aaf9e0e9
 import re
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -17,8 +17,8 @@ import pandas as pd
 from ...core.errors import InputError
 from ...core.stored import Floats
 from ..parsing.dates import minutes_of_day, read_stamps
-from ..parsing.header import Table
 from ..parsing.options import Options
+from ..parsing.table import Table
 from ..parsing.text import quoted
 from ..parsing.timestamps import NOWHERE, named_clock, stated_clock, steps_of, to_utc
 from ..resampling import hourly_mean, row_lengths

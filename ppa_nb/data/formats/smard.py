@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_smard', 'read_smard']
 
-# %% ../../../nbs/data/formats/smard.ipynb #474c986b
+# %% ../../../nbs/data/formats/smard.ipynb #bfae2c78
 import re
 from pathlib import PurePath
 from zoneinfo import ZoneInfo
@@ -24,8 +24,8 @@ from ppa_nb.data.formats.reading import (
     stamps_of,
     time_rows,
 )
-from ..parsing.header import Table
 from ..parsing.numbers import numbers
+from ..parsing.table import Table
 from ..parsing.text import fold
 from ..units import split_unit, unit_factor
 from ..zones import Zone, find_zone, is_zone, other_zone

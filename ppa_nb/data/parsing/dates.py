@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MONTHS', 'LABELS', 'read_stamps', 'minutes_of_day']
 
-# %% ../../../nbs/data/parsing/dates.ipynb #b60b2653
+# %% ../../../nbs/data/parsing/dates.ipynb #a91929ad
 import re
 from datetime import date
 from functools import cache
@@ -13,8 +13,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from .header import Table
 from .options import settle
+from .table import Table
 from .text import fold
 
 _MONTH_NAMES = (

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['UNKNOWN', 'LARGEST', 'check_currency', 'numbers', 'is_numeric']
 
-# %% ../../../nbs/data/parsing/numbers.ipynb #41a3497d
+# %% ../../../nbs/data/parsing/numbers.ipynb #ac7e9655
 import re
 
 import numpy as np
@@ -13,8 +13,8 @@ import pandas as pd
 
 from ...core.errors import InputError
 from ...core.stored import Floats
-from .header import Table
 from .options import settle
+from .table import Table
 from .text import quoted, spaced
 
 UNKNOWN = {

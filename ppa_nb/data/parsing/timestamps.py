@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NOWHERE', 'ASK_TIMEZONE', 'stated_clock', 'named_clock', 'as_index', 'steps_of', 'to_utc']
 
-# %% ../../../nbs/data/parsing/timestamps.ipynb #01e065c8
+# %% ../../../nbs/data/parsing/timestamps.ipynb #334c7be3
 import re
 from contextlib import suppress
 from datetime import UTC, timedelta, timezone, tzinfo
@@ -16,8 +16,8 @@ import pandas as pd
 
 from ...core.errors import InputError
 from .dates import LABELS
-from .header import Table
 from .options import settle
+from .table import Table
 from .text import fold, quoted, spaced
 
 _CLOCKS = {"ce": "Europe/Brussels", "me": "Europe/Brussels", "ee": "Europe/Athens", "we": "Europe/Lisbon"}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_stored', 'in_schema']
 
-# %% ../../../nbs/data/store/validate.ipynb #28104735
+# %% ../../../nbs/data/store/validate.ipynb #6765371a
 import difflib
 import re
 from datetime import UTC
@@ -19,8 +19,8 @@ from ..formats.reading import as_days
 from ..parsing.cells import read_parquet
 from ..parsing.dates import read_stamps
 from ..parsing.encoding import read_bytes
-from ..parsing.header import Table, parse_table
 from ..parsing.numbers import LARGEST, numbers
+from ..parsing.table import Table, parse_table
 from ..parsing.text import quoted
 from ..parsing.timestamps import NOWHERE, as_index, stated_clock, to_utc
 from ..schema import CAPACITY_UNITS, DAILY_UNITS, HOURLY_UNITS

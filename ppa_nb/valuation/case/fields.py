@@ -6,7 +6,7 @@
 __all__ = ['Steps', 'READING', 'CalendarDay', 'Shape', 'Section', 'Between', 'one_of', 'period_start', 'beside_case', 'steps',
            'HourlySeries', 'read_curve', 'curve', 'shaped']
 
-# %% ../../../nbs/valuation/case/fields.ipynb #7be8fe3e
+# %% ../../../nbs/valuation/case/fields.ipynb #7a5e647c
 import re
 from contextvars import ContextVar
 from dataclasses import dataclass, fields
@@ -23,7 +23,7 @@ from ...core.errors import InputError
 from ...core.keys import Keyed, check_keys, suggestion
 from ...data.calendar import as_day
 from ...data.parsing.options import Options
-from ...data.series import read_periods, read_series
+from ...data.user_files.series import read_periods, read_series
 from ...data.zones import Zone
 
 Steps = float | dict[str, float] | tuple[float, ...]

@@ -22,8 +22,8 @@ from ppa_nb.data.formats.detect import read_content, read_file
 from ppa_nb.data.formats.reading import Request, add_parts
 from ppa_nb.data.parsing import encoding as text
 from ppa_nb.data.parsing.options import Options
-from ppa_nb.data.series import read_periods, read_series
 from ppa_nb.data.store.merge import Batch
+from ppa_nb.data.user_files.series import read_periods, read_series
 from ppa_nb.data.zones import ZONES, get_zone
 
 DAYS = {"spring": "2024-03-31", "autumn": "2024-10-27", "summer": "2024-07-15"}

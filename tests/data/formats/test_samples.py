@@ -12,7 +12,7 @@ from ppa_nb.data.formats.detect import read_file
 from ppa_nb.data.formats.reading import Request
 from ppa_nb.data.importing import import_files
 from ppa_nb.data.market import load_market
-from ppa_nb.data.series import read_series
+from ppa_nb.data.user_files.series import read_series
 from ppa_nb.data.zones import get_zone
 
 FORMATS = Path(os.environ.get("FORMATS", Path(__file__).resolve().parents[4] / "shared" / "formats"))

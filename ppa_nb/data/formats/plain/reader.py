@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['value_column', 'read_plain']
 
-# %% ../../../../nbs/data/formats/plain/reader.ipynb #6b3d1a42
+# %% ../../../../nbs/data/formats/plain/reader.ipynb #5bbc7448
 import re
 from dataclasses import replace
 
@@ -16,9 +16,9 @@ from ....core.stored import Floats
 from ..column_names import UNITS, capacity_name, is_lookalike, series_name
 from .time_columns import plain_rows, with_whole_dates
 from ..reading import Reading, Request, Rows, by_year, keyed, of_zone
-from ...parsing.header import Table
 from ...parsing.numbers import check_currency, is_numeric, numbers
 from ...parsing.options import settle
+from ...parsing.table import Table
 from ...parsing.text import fold, quoted
 from ...parsing.timestamps import ASK_TIMEZONE, NOWHERE
 from ...schema import DAILY_UNITS, FUELS

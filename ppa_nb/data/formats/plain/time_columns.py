@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['time_column', 'with_whole_dates', 'plain_rows']
 
-# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #c44988c3
+# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #ca9734c4
 import re
 from dataclasses import replace
 from datetime import UTC, tzinfo
@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ..reading import Rows, as_days, clock_of, stamps_of
-from ...parsing.header import TIME_NAME, Table, is_value
 from ...parsing.numbers import numbers
+from ...parsing.table import TIME_NAME, Table, is_value
 from ...parsing.text import fold, quoted
 from ...parsing.timestamps import ASK_TIMEZONE, NOWHERE, named_clock, stated_clock, steps_of, to_utc
 from ...zones import Zone
