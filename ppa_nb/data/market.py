@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['Market', 'load_market', 'save_market']
 
-# %% ../../nbs/data/market.ipynb #5cce1a03
+# %% ../../nbs/data/market.ipynb #0b12800e
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, warn
@@ -19,7 +20,7 @@ from .store.transaction import changing, locked
 from .store.validate import in_schema, read_stored
 from .zones import Zone, get_zone
 
-# %% ../../nbs/data/market.ipynb #610c3747
+# %% ../../nbs/data/market.ipynb #25164f5d
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
     """The record of one bidding zone, as `load_market` returns it. NaN is unknown, never zero.
@@ -32,6 +33,7 @@ class Market:
     capacity: by `year`. Each category's installed MW on 1 January.
     source: what messages call the market.
     simulated: whether the data is made up.
+    notes: what stands in for the zone's own data, for a fit to pass on.
     """
 
     zone: Zone
@@ -40,6 +42,7 @@ class Market:
     capacity: pd.DataFrame
     source: str = "the market"
     simulated: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def first_day(self) -> date:
@@ -50,6 +53,12 @@ class Market:
     def last_day(self) -> date:
         """The local day of the last hour."""
         return local(self.zone, self.hourly.index[-1:])[0].date()
+
+    def installed(self, name: str, clock: pd.DatetimeIndex) -> np.ndarray:
+        """A category's listed MW at each local time, along a line from one 1 January to the next. NaN if unlisted."""
+        known = self.capacity.get(name, pd.Series(dtype=float)).dropna()
+        years = clock.year + (clock.day_of_year - 1 + clock.hour / 24) / (365 + clock.is_leap_year)
+        return np.interp(years, known.index, known) if len(known) else np.full(len(clock), np.nan)
 
     def until(self, last: Day) -> "Market":
         """Drop all that is dated after `last`, but for the capacities on the next 1 January."""

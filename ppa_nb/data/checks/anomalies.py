@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['missing', 'gaps', 'above_capacity', 'stuck', 'spikes', 'breaks']
 
-# %% ../../../nbs/data/checks/anomalies.ipynb #5a2361ac
+# %% ../../../nbs/data/checks/anomalies.ipynb #3daeecfc
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from .findings import DayTables, Finding, in_words, rolling, spans
-from ..history import QUOTE_LIFE_DAYS, SHORT_GAP_DAYS
+from .findings import DayTables, Finding, in_words, rolling
+from ..repair.daily import QUOTE_LIFE_DAYS
+from ..repair.gaps import SHORT_GAP_DAYS, spans
 from ..schema import FUELS, REST
 
 _ALWAYS_VARYING = ("price", "load", "solar", "wind_onshore", "wind_offshore", "net_import")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Check', 'check']
 
-# %% ../../../nbs/data/checks/summary.ipynb #3de55b98
+# %% ../../../nbs/data/checks/summary.ipynb #69eecddf
 import warnings
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,12 +15,13 @@ import pandas as pd
 from ...core.plotting import new_figure
 from ..calendar import hours, local
 from .anomalies import above_capacity, breaks, gaps, spikes, stuck
-from .findings import DayTables, Finding, spans
+from .findings import DayTables, Finding
 from .swapped_dates import swaps
 from .time_shifts import shifts
 from .units import wrong_units
-from ..history import QUOTE_LIFE_DAYS
 from ..market import Market
+from ..repair.daily import QUOTE_LIFE_DAYS
+from ..repair.gaps import spans
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

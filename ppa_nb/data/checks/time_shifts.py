@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['WHOLE_HOUR', 'Shifts', 'solar_lateness', 'lateness', 'shifts']
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #ac6e019b
+# %% ../../../nbs/data/checks/time_shifts.ipynb #5729f06c
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
-from .findings import DayTables, Finding, Span, rolling, spans
+from .findings import DayTables, Finding, Span, rolling
+from ..repair.gaps import spans
 
 WHOLE_HOUR = 40  # minutes from which a shift counts as an hour
 _WIND_AND_SUN = ("solar", "wind_onshore", "wind_offshore")

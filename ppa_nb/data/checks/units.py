@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['LARGE_MW', 'wrong_units']
 
-# %% ../../../nbs/data/checks/units.ipynb #77ba11ce
+# %% ../../../nbs/data/checks/units.ipynb #2ba7ef84
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
-from .findings import DayTables, Finding, in_words, rolling, spans
+from .findings import DayTables, Finding, in_words, rolling
+from ..repair.gaps import spans
 
 LARGE_MW = 8000  # no zone trades this much on top of two and a half times its own load or generation
 _FIX = "The unit is wrong, such as MWh for each quarter-hour in place of MW. Import it again with --unit."
