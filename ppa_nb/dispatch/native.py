@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['solve_in_full', 'solve_on_curve', 'solve_native']
 
-# %% ../../nbs/dispatch/native.ipynb #66a6f613
+# %% ../../nbs/dispatch/native.ipynb #bd856fbd
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,10 +13,10 @@ import numpy as np
 
 from ..core.errors import SolveError
 from .arrays import Arrays
-from .chains import as_solution, standard_form
 from .check import verified
 from .curve import MeritOrder
-from .interior import EXACT, FAST, Tolerance, minimise
+from .interior_point.chains import as_solution, standard_form
+from .interior_point.iteration import EXACT, FAST, Tolerance, minimise
 from .problem import Solution
 
 # %% ../../nbs/dispatch/native.ipynb #2f35b570

@@ -13,9 +13,11 @@ from numpy.testing import assert_allclose
 
 import ppa_nb
 from ppa_nb.core.errors import InputError, PpaWarning, SolveError
-from ppa_nb.dispatch import barrier, interior, native, reference
+from ppa_nb.dispatch import native, reference
 from ppa_nb.dispatch.arrays import prepare
 from ppa_nb.dispatch.check import verified
+from ppa_nb.dispatch.interior_point import barrier
+from ppa_nb.dispatch.interior_point import iteration as interior
 from ppa_nb.dispatch.problem import Problem, Segment, Store
 from ppa_nb.dispatch.solve import solve
 
