@@ -5,19 +5,19 @@
 # %% auto #0
 __all__ = ['Indices', 'FLAT', 'MeritOrder']
 
-# %% ../../nbs/dispatch/curve.ipynb #80ca054d
+# %% ../../nbs/dispatch/curve.ipynb #ead421d7
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.jit import loop
 from ..core.stored import Floats
-from .arrays import PRICE_SCALE, Arrays
+from .arrays import PRICE_SCALE, ZoneArrays
 
 Indices = NDArray[np.int64]
 FLAT = 1e-6  # EUR/MWh: a segment whose marginal cost rises by less is a flat step
 _ONE = np.uint64(1)
 
-# %% ../../nbs/dispatch/curve.ipynb #4d6a4330
+# %% ../../nbs/dispatch/curve.ipynb #1d42aa0c
 @loop
 def _merge(
     tables: tuple[Floats, ...],
@@ -112,16 +112,19 @@ def _chords(
                     break
         out[2, t] = run / (rise + 1e-100)
 
-# %% ../../nbs/dispatch/curve.ipynb #1d23e1e4
+# %% ../../nbs/dispatch/curve.ipynb #34439305
 class MeritOrder:
     """The supply curves of all hours of a problem in which nothing ramps."""
 
-    def __init__(self, a: Arrays) -> None:
-        self.arrays, self.tables, hours = a, (a.lower, a.upper, a.c1, a.c2), len(a.demand)
+    def __init__(self, a: ZoneArrays) -> None:
+        self.arrays, hours = a, len(a.demand)
+        fields = ("lower", "upper", "c1", "c2")
+        self.tables = tuple(np.array([getattr(s, field) for s in a.segments]).reshape(-1, hours) for field in fields)
+        charge, discharge = sum(s.charge for s in a.stores), sum(s.discharge for s in a.stores)
         margin = 1e-3 * a.power
-        reach = np.array([a.demand - a.discharge.sum(axis=0) - margin, a.demand + a.charge.sum(axis=0) + margin])
-        self.knots, self.first = np.empty((hours * (2 * len(a.upper) + 4), 2)), np.empty(hours + 1, dtype=np.int64)
-        order, spare = np.arange(2 * len(a.upper)), np.zeros((4, 2 * len(a.upper)))
+        reach = np.array([a.demand - discharge - margin, a.demand + charge + margin])
+        self.knots, self.first = np.empty((hours * (2 * len(a.segments) + 4), 2)), np.empty(hours + 1, dtype=np.int64)
+        order, spare = np.arange(2 * len(a.segments)), np.zeros((4, 2 * len(a.segments)))
         _merge(self.tables, reach, a.floor_price, a.cap_price, order, spare, self.knots, self.first)
         self.piece, self.ends, self.point = self.first[:-1].copy(), np.zeros((hours, 4)), np.empty((3, hours))
 
@@ -146,7 +149,7 @@ class MeritOrder:
     def clear(self, load: Floats) -> tuple[Floats, Floats, Floats]:
         """Prices, outputs and unmet load in merit order. Of several valid prices, the one nearest to zero is taken."""
         self._meet(np.zeros_like(load), load, np.full_like(load, 1e-14 * self.arrays.power))
-        price, least, output = self.price(), np.zeros(len(load)), np.empty(self.arrays.upper.shape)
+        price, least, output = self.price(), np.zeros(len(load)), np.empty(self.tables[0].shape)
         steps = []
         for offer, lower, upper, c1, c2 in zip(output, *self.tables, strict=True):
             margin, rise = price - c1, 2 * c2 + 1e-100

@@ -5,31 +5,31 @@
 # %% auto #0
 __all__ = ['solve_in_full', 'solve_on_curve', 'solve_native']
 
-# %% ../../nbs/dispatch/native.ipynb #bd856fbd
+# %% ../../nbs/dispatch/native.ipynb #543f58e0
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.errors import SolveError
-from .arrays import Arrays
+from .arrays import NetworkArrays, ZoneArrays
 from .check import verified
 from .curve import MeritOrder
 from .interior_point.chains import as_solution, standard_form
 from .interior_point.iteration import EXACT, FAST, Tolerance, minimise
-from .problem import Solution
+from .solution import NetworkSolution, Solution, assemble
 
-# %% ../../nbs/dispatch/native.ipynb #2f35b570
-def solve_in_full(a: Arrays, tolerance: Tolerance) -> Solution:
+# %% ../../nbs/dispatch/native.ipynb #59ad081f
+def solve_in_full(a: ZoneArrays, tolerance: Tolerance) -> Solution:
     """Solve any problem. The solution is not yet checked."""
     chains = standard_form(a, with_supply=True)
     return as_solution(a, chains.places, *minimise(chains, tolerance))
 
 
-def solve_on_curve(a: Arrays, tolerance: Tolerance) -> Solution:
+def solve_on_curve(a: ZoneArrays, tolerance: Tolerance) -> Solution:
     """Solve a problem in which nothing ramps. The solution is not yet checked."""
     curve = MeritOrder(a)
-    if len(a.energy):
+    if a.stores:
         chains = standard_form(a, with_supply=False)
         stores = as_solution(a, chains.places, *minimise(chains, tolerance, curve))
         price = curve.price()
@@ -40,9 +40,11 @@ def solve_on_curve(a: Arrays, tolerance: Tolerance) -> Solution:
     return replace(stores, price=price, output=output, shortfall=np.maximum(unmet, 0), surplus=np.maximum(-unmet, 0))
 
 
-def solve_native(a: Arrays, fast: bool = False) -> Solution:
-    """A checked solution, or SolveError. `fast` stops the iteration on the stores early where nothing ramps."""
-    if not len(a.ramping):
+def solve_native(network: NetworkArrays, fast: bool = False) -> NetworkSolution:
+    """A checked solution of one zone, or SolveError. `fast` stops the iteration on the stores early."""
+    [zone], flow = network.zones, np.zeros((0, network.hours))
+    if not zone.ramping:
         with suppress(SolveError):
-            return verified(a, solve_on_curve(a, FAST if fast else EXACT), fast)
-    return verified(a, solve_in_full(a, EXACT))
+            found = solve_on_curve(zone, FAST if fast else EXACT)
+            return verified(network, assemble(network, [found], flow), 1e-2 if fast else 1e-6)
+    return verified(network, assemble(network, [solve_in_full(zone, EXACT)], flow))

@@ -13,17 +13,21 @@ from numpy.testing import assert_allclose
 
 import ppa_nb
 from ppa_nb.core.errors import InputError, PpaWarning, SolveError
-from ppa_nb.dispatch import native, reference
+from ppa_nb.dispatch import check, native, reference
 from ppa_nb.dispatch.arrays import prepare
-from ppa_nb.dispatch.check import verified
 from ppa_nb.dispatch.interior_point import barrier
 from ppa_nb.dispatch.interior_point import iteration as interior
 from ppa_nb.dispatch.problem import Problem, Segment, Store
+from ppa_nb.dispatch.solution import assemble
 from ppa_nb.dispatch.solve import solve
 
 pytestmark = pytest.mark.filterwarnings("error::ppa_nb.core.errors.PpaWarning")  # a fallback is a failure here
 each_solver = pytest.mark.parametrize("solver", ["native", "piqp", "clarabel"])
 COAL, GAS = Segment("coal", 60, 30), Segment("gas", 100, 50, 0.1)
+
+
+def verified(arrays, solution):
+    return check.verified(arrays, assemble(arrays, [solution], np.zeros((0, arrays.hours)))).zones[""]
 
 
 def hours(*values):
@@ -137,7 +141,7 @@ def random_system(seed):
 def test_native_agrees_with_the_reference(seed):
     problem = random_system(seed)
     ours, theirs, arrays = solve(problem), solve(problem, "clarabel"), prepare(problem)
-    assert ours.cost == pytest.approx(theirs.cost, rel=1e-6, abs=1e-4 * arrays.power)
+    assert ours.cost == pytest.approx(theirs.cost, rel=1e-6, abs=1e-4 * arrays.zones[0].power)
     # Prices need not be unique. Ours are right if they also support the reference's dispatch.
     verified(arrays, replace(theirs, price=ours.price, water_value=ours.water_value, ramp_value=ours.ramp_value))
 
@@ -162,7 +166,7 @@ def sunny_system(days=60):
 def test_the_merged_curve_gives_the_prices_of_the_full_problem():
     arrays = prepare(sunny_system())
     merged, full = (
-        verified(arrays, way(arrays, interior.EXACT)) for way in (native.solve_on_curve, native.solve_in_full)
+        verified(arrays, way(arrays.zones[0], interior.EXACT)) for way in (native.solve_on_curve, native.solve_in_full)
     )
     assert np.abs(merged.price - full.price).mean() < 1e-3
     assert np.abs(merged.price - solve(sunny_system(), "piqp").price).mean() < 1e-3
@@ -254,7 +258,7 @@ def test_a_senseless_problem_is_refused(problem, message):
 
 
 def test_an_unknown_solver_is_refused():
-    with pytest.raises(InputError, match="native, piqp, clarabel, mosek"):
+    with pytest.raises(InputError, match="'gurobi' is not installed.*clarabel"):
         solve(Problem(hours(1), (COAL,)), "gurobi")
 
 

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Item', 'Result', 'WORTH_SECONDS', 'LEAST_ITEM_SECONDS', 'WORKER_BYTES', 'MOST_WORKERS', 'pmap']
 
-# %% ../../../nbs/core/parallel/pmap.ipynb #24c06fde
+# %% ../../../nbs/core/parallel/pmap.ipynb #e2af9fcc
 import multiprocessing
 import os
 import pickle
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from typing import Any, TypeVar
 
@@ -22,16 +23,16 @@ from .job import Job, Outcome, in_worker
 from .workers import Workers
 from ..progress import progress
 
-# %% ../../../nbs/core/parallel/pmap.ipynb #a62447f1
+# %% ../../../nbs/core/parallel/pmap.ipynb #034e79f8
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-WORTH_SECONDS = 10.0
-LEAST_ITEM_SECONDS = 0.05  # a shorter item costs about as much to send as to run
+WORTH_SECONDS = 5.0
+LEAST_ITEM_SECONDS = 0.01  # a shorter item costs about as much to send as to run
 WORKER_BYTES = 2**30
 MOST_WORKERS = 256
 
-# %% ../../../nbs/core/parallel/pmap.ipynb #f8f3deb6
+# %% ../../../nbs/core/parallel/pmap.ipynb #74e74fd3
 def _requested() -> int | None:
     text = os.environ.get("PPA_NB_WORKERS", "").strip()
     if text and not (text.isdecimal() and 1 <= int(text) <= MOST_WORKERS):
@@ -43,10 +44,10 @@ def _affordable() -> int:
     """A worker for each core that memory allows, and none within somebody else's pool of processes."""
     if multiprocessing.parent_process():
         return 1
-    from dask.system import CPU_COUNT
     from distributed.system import MEMORY_LIMIT
+    from loky import cpu_count
 
-    return min(CPU_COUNT, MEMORY_LIMIT // WORKER_BYTES - 1)
+    return min(cpu_count(), MEMORY_LIMIT // WORKER_BYTES - 1)
 
 
 class _Machine:
@@ -82,21 +83,19 @@ class _Machine:
 _machine = _Machine()
 _pace: dict[object, float] = {}  # the seconds that an item of each function last took here
 
-# %% ../../../nbs/core/parallel/pmap.ipynb #1cefb094
+# %% ../../../nbs/core/parallel/pmap.ipynb #704ba74a
 def _on_workers(job: Job, items: list[Any], count: int) -> Generator[Outcome, None, None]:
     """The outcomes of as many of `items` as the local workers deliver."""
     workers, delivered = None, 0
     try:
         workers = _machine.staffed(count)
-        from ppa_nb.core.parallel.cluster import outcomes
-
-        with closing(outcomes(job, items, workers.address, workers.security, patience=0)) as found:
+        with closing(workers.outcomes(job, items)) as found:
             for outcome in found:
                 delivered += 1
                 yield outcome
-    except (OSError, InputError) as error:
-        _machine.failed = workers is None
-        cause = "were lost, perhaps for lack of memory" if workers else f"could not start ({error})"
+    except (OSError, NotImplementedError, BrokenExecutor) as error:
+        _machine.failed = not delivered
+        cause = "were lost, perhaps for lack of memory" if delivered else f"could not start ({type(error).__name__})"
         warn(f"The worker processes {cause}, so the work goes on with one core. PPA_NB_WORKERS sets their number.")
     finally:
         if workers and delivered < len(items):  # they may be busy with items that nobody wants any more

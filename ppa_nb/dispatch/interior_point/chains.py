@@ -5,20 +5,21 @@
 # %% auto #0
 __all__ = ['THINNEST', 'Chains', 'standard_form', 'as_solution']
 
-# %% ../../../nbs/dispatch/interior_point/chains.ipynb #ccaf89a4
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #95108939
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.stored import Floats
-from ..arrays import PRICE_SCALE, Arrays
-from ..problem import Hourly, Solution
+from ..arrays import PRICE_SCALE, ZoneArrays
+from ..problem import Hourly
+from ..solution import Solution
 
 THINNEST = 1e-11  # a variable with no room gets this much, so that no hour needs a special case
 
-# %% ../../../nbs/dispatch/interior_point/chains.ipynb #68bfc7ff
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #8a7d643e
 class _Series(NamedTuple):
     field: str  # where it goes in the solution, with `row`
     row: int
@@ -30,37 +31,39 @@ class _Series(NamedTuple):
     gain: float = 0.0
 
 
-def _output(a: Arrays, i: int, chain: int = 0, gain: float = 0.0) -> _Series:
-    return _Series("output", i, a.upper[i] - a.lower[i], a.c1[i] + 2 * a.c2[i] * a.lower[i], a.c2[i], 1, chain, gain)
+def _output(zone: ZoneArrays, i: int, chain: int = 0, gain: float = 0.0) -> _Series:
+    _, lower, upper, c1, c2, _ = zone.segments[i]
+    return _Series("output", i, upper - lower, c1 + 2 * c2 * lower, c2, 1, chain, gain)
 
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #e4810bf4
+def _states(zone: ZoneArrays) -> Iterator[_Series]:
+    for k, i in enumerate(zone.ramping):
+        yield _output(zone, i, k, -1)
+    for j, store in enumerate(zone.stores):
+        width = np.append(store.energy[:-1], store.energy[-1] - store.final)
+        yield _Series("level", j, width, chain=len(zone.ramping) + j, gain=-1)
 
-def _states(a: Arrays) -> Iterator[_Series]:
-    for k, i in enumerate(a.ramping):
-        yield _output(a, i, k, -1)
-    for j, energy in enumerate(a.energy):
-        yield _Series("level", j, np.append(energy[:-1], energy[-1] - a.final[j]), chain=len(a.ramping) + j, gain=-1)
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #a06ed4df
+def _flows(zone: ZoneArrays) -> Iterator[_Series]:
+    for k, (i, ramp) in enumerate(zone.ramping.items()):
+        free = 2 * (zone.segments[i].upper[0] - zone.segments[i].lower[0])  # the first hour has no ramp
+        yield _Series("", k, np.append(free, ramp.up[1:]), np.append(0, ramp.cost[1:]), chain=k, gain=1)
+        yield _Series("", k, np.append(free, ramp.down[1:]), chain=k, gain=-1)
+    for j, store in enumerate(zone.stores):
+        k, eta = len(zone.ramping) + j, store.efficiency
+        yield _Series("charge", j, store.charge, store.charge_c1, store.charge_c2, -1, k, eta)
+        yield _Series("discharge", j, store.discharge, store.discharge_c1, store.discharge_c2, 1, k, -1 / eta)
+        yield _Series("spill", j, store.spill, chain=k, gain=-1)
 
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #63fb87a0
+def _supply(zone: ZoneArrays) -> Iterator[_Series]:
+    yield from (_output(zone, i) for i, segment in enumerate(zone.segments) if not segment.ramp)
+    most_short = zone.demand + sum(s.charge for s in zone.stores) - sum(s.lower for s in zone.segments)
+    most_over = sum(s.upper for s in zone.segments) + sum(s.discharge for s in zone.stores) - zone.demand
+    yield _Series("shortfall", 0, np.maximum(most_short, 0) + zone.power, zone.cap_price, sign=1)
+    yield _Series("surplus", 0, np.maximum(most_over, 0) + zone.power, -zone.floor_price, sign=-1)
 
-def _flows(a: Arrays) -> Iterator[_Series]:
-    for k, i in enumerate(a.ramping):
-        free = 2 * (a.upper[i, 0] - a.lower[i, 0])  # the first hour reaches any output at no cost
-        yield _Series("", k, np.append(free, a.ramp_up[k, 1:]), np.append(0, a.ramp_cost[k, 1:]), chain=k, gain=1)
-        yield _Series("", k, np.append(free, a.ramp_down[k, 1:]), chain=k, gain=-1)
-    for j, eta in enumerate(a.efficiency):
-        k = len(a.ramping) + j
-        yield _Series("charge", j, a.charge[j], a.charge_c1[j], a.charge_c2[j], -1, k, eta)
-        yield _Series("discharge", j, a.discharge[j], a.discharge_c1[j], a.discharge_c2[j], 1, k, -1 / eta)
-        yield _Series("spill", j, a.spill[j], chain=k, gain=-1)
-
-
-def _supply(a: Arrays) -> Iterator[_Series]:
-    yield from (_output(a, i) for i in range(len(a.upper)) if i not in a.ramping)
-    most_short = a.demand + a.charge.sum(axis=0) - a.lower.sum(axis=0)
-    most_over = a.upper.sum(axis=0) + a.discharge.sum(axis=0) - a.demand
-    yield _Series("shortfall", 0, np.maximum(most_short, 0) + a.power, a.cap_price, sign=1)
-    yield _Series("surplus", 0, np.maximum(most_over, 0) + a.power, -a.floor_price, sign=-1)
-
-# %% ../../../nbs/dispatch/interior_point/chains.ipynb #10870cd2
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #b0b03190
 @dataclass(frozen=True, eq=False)
 class Chains:
     """A problem in standard form. `b` and the duals have a row a chain, then the balance, and a spare last column."""
@@ -73,62 +76,63 @@ class Chains:
     start: Floats  # a first guess of the variables
     places: list[tuple[str, int]]
 
-
-def _right_side(a: Arrays, with_supply: bool) -> Floats:
-    ramps, hours = len(a.ramping), len(a.demand)
-    b = np.zeros((ramps + len(a.energy) + 1, hours + 1))
-    b[:ramps, 1:hours] = np.diff(a.lower[a.ramping], axis=1)
-    b[ramps:-1, :hours] = -a.inflow
-    b[ramps:-1, 0] -= a.initial
-    b[ramps:-1, hours - 1] += a.final
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #c30da88d
+def _right_side(zone: ZoneArrays, with_supply: bool) -> Floats:
+    ramps, hours = len(zone.ramping), len(zone.demand)
+    b = np.zeros((ramps + len(zone.stores) + 1, hours + 1))
+    for k, i in enumerate(zone.ramping):
+        b[k, 1:hours] = np.diff(zone.segments[i].lower)
+    for k, store in enumerate(zone.stores, ramps):
+        b[k, :hours] = -store.inflow
+        b[k, 0] -= store.initial
+        b[k, hours - 1] += store.final
     if with_supply:
-        b[-1, :hours] = a.demand - a.lower.sum(axis=0)
-    return b / a.power
+        b[-1, :hours] = zone.demand - sum(segment.lower for segment in zone.segments)
+    return b / zone.power
 
-
-def _start(a: Arrays, series: list[_Series], width: Floats) -> Floats:
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #6a9e928c
+def _start(zone: ZoneArrays, series: list[_Series], width: Floats) -> Floats:
     """The middle of each box, but with little emergency power, and levels that lead from initial to final."""
     start = width / 2
     for n, one in enumerate(series):
         if one.field in ("shortfall", "surplus"):
             start[n] = 1e-3
         elif one.field == "level":
-            energy = a.energy[one.row]
-            first = np.clip(a.initial[one.row] / energy[0], 0.05, 0.95) if energy[0] else 0.5
-            final = a.final[one.row] / energy[-1] if energy[-1] else 0.0
-            start[n, :-1] = width[n, :-1] * np.linspace(first, np.clip(final + 0.05, first, 0.95), len(energy) - 1)
+            store = zone.stores[one.row]
+            first = np.clip(store.initial / store.energy[0], 0.05, 0.95) if store.energy[0] else 0.5
+            final = store.final / store.energy[-1] if store.energy[-1] else 0.0
+            start[n, :-1] = width[n, :-1] * np.linspace(first, np.clip(final + 0.05, first, 0.95), width.shape[1] - 1)
             start[n, -1] = width[n, -1] * np.clip((first - final) / (1.001 - final), 0.1, 0.9)
     return start
 
-
-def standard_form(a: Arrays, with_supply: bool) -> Chains:
-    """Without supply, demand and the segments that do not ramp are left out, for a merged curve to stand in."""
-    others = [*_flows(a), *(_supply(a) if with_supply else [])]
-    series = [*_states(a), *(one for one in others if one.width.any())]
-    width, c, q = np.empty((3, len(series), len(a.demand)))
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #e462ee95
+def standard_form(zone: ZoneArrays, with_supply: bool) -> Chains:
+    """The zone's variables, states first. A series that can never move is left out."""
+    others = [*_flows(zone), *(_supply(zone) if with_supply else [])]
+    series = [*_states(zone), *(one for one in others if one.width.any())]
+    width, c, q = np.empty((3, len(series), len(zone.demand)))
     for n, one in enumerate(series):
-        width[n] = np.maximum(one.width / a.power, THINNEST)
+        width[n] = np.maximum(one.width / zone.power, THINNEST)
         c[n] = one.c1 / PRICE_SCALE
-        q[n] = one.c2 * (2 * a.power / PRICE_SCALE)
+        q[n] = one.c2 * (2 * zone.power / PRICE_SCALE)
     matrix = np.array([(one.sign, one.chain, one.gain) for one in series], dtype=float)
     places = [(one.field, one.row) for one in series]
-    return Chains(width, c, q, matrix, _right_side(a, with_supply), _start(a, series, width), places)
+    return Chains(width, c, q, matrix, _right_side(zone, with_supply), _start(zone, series, width), places)
 
-# %% ../../../nbs/dispatch/interior_point/chains.ipynb #ce1f10c9
-def as_solution(a: Arrays, places: list[tuple[str, int]], values: Floats, duals: Floats) -> Solution:
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #88e339d7
+def as_solution(zone: ZoneArrays, places: list[tuple[str, int]], values: Floats, duals: Floats) -> Solution:
     """Back from the standard form to MW and EUR. The cost is left as NaN."""
-    ramps, hours = len(a.ramping), len(a.demand)
-    tables = {field: np.zeros(a.energy.shape) for field in ("charge", "discharge", "spill", "level")}
-    tables |= {"output": np.zeros(a.upper.shape), "shortfall": np.zeros((1, hours)), "surplus": np.zeros((1, hours))}
-    tables["level"][:, -1] = a.final
+    ramps, hours = len(zone.ramping), len(zone.demand)
+    tables: dict[str, Any] = {
+        field: np.zeros((len(zone.stores), hours)) for field in ("charge", "discharge", "spill", "level")
+    }
+    tables["level"][:, -1] = [store.final for store in zone.stores]
+    tables["output"] = np.array([segment.lower for segment in zone.segments]).reshape(-1, hours)
+    tables |= {"shortfall": np.zeros((1, hours)), "surplus": np.zeros((1, hours))}
     for (field, row), value in zip(places, values, strict=True):
         if field:
-            tables[field][row] += np.where(value > THINNEST, value * a.power, 0)
+            tables[field][row] += np.where(value > THINNEST, value * zone.power, 0)
     tables["shortfall"], tables["surplus"] = tables["shortfall"][0], tables["surplus"][0]
-    if any(field == "shortfall" for field, _ in places):
-        tables["output"] += a.lower
-    duals = PRICE_SCALE * duals[:, :hours]
-    ramp_value = np.zeros(a.upper.shape)
-    ramp_value[a.ramping, 1:] = duals[:ramps, 1:]
-    price = np.clip(duals[-1], a.floor_price, a.cap_price)
-    return Solution(price, cost=np.nan, solver="native", water_value=duals[ramps:-1], ramp_value=ramp_value, **tables)
+    duals, tables["ramp_value"] = PRICE_SCALE * duals[:, :hours], np.zeros(tables["output"].shape)
+    tables["ramp_value"][list(zone.ramping), 1:] = duals[:ramps, 1:]
+    return Solution(duals[-1], cost=np.nan, solver="native", water_value=duals[ramps:-1], **tables)
