@@ -1,11 +1,12 @@
 PYTHON ?= python3
 MARKETS ?= ../shared/market-data
+EUROPE ?= ../shared/europe
 BIN := .venv/bin
 READY := .venv/.ready
 export MARKETS
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint lab export notebooks models bench reproduce
+.PHONY: demo test lint lab export notebooks models scenarios bench reproduce
 
 $(READY): settings.ini constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON=...")'
@@ -44,6 +45,9 @@ models: $(READY)
 	for zone in ES DE FR; do \
 		$(BIN)/ppa-nb fit $(MARKETS)/$$zone --zone $$zone --hindcast --out ppa_nb/bundled/models/$$zone.json || exit; \
 	done
+
+scenarios: $(READY)
+	$(BIN)/python tools/scenarios.py "$(EUROPE)"
 
 bench: $(READY)
 	$(BIN)/python tools/bench.py $(SECTIONS)

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['app', 'main']
 
-# %% ../../nbs/cli/main.ipynb #802f4586
+# %% ../../nbs/cli/main.ipynb #cbd4cca7
 import typer
 
 from .data import check, download, import_
 from .model import explain, fit, forecast
 from .reproduce import reproduce
+from .scenario import scenario
 from .scores import backtest, hindcast
 from .shell import reporting
 from .value import example, value
@@ -23,6 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(example)
+app.command()(scenario)
 app.command()(value)
 app.command()(fit)
 app.command()(forecast)
