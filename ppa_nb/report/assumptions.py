@@ -25,7 +25,7 @@ _WHEN_ABSENT = {"profile": "the zone's fleet", "price": "none"}
 _FIGURES = {"base": "Base", "solar": "Solar", "wind": "Wind"}
 Row = tuple[str, str, str]
 
-# %% ../../nbs/report/assumptions.ipynb #16368b1c
+# %% ../../nbs/report/assumptions.ipynb #269093fb
 def _row(place: str, key: str, value: Any, source: str) -> Row:
     return f"{place}.{key}" + (f", {_UNITS[key]}" if key in _UNITS else ""), setting(value), source
 
@@ -33,7 +33,7 @@ def _row(place: str, key: str, value: Any, source: str) -> Row:
 def _section(place: str, section: BaseModel, like: BaseModel | None = None) -> Iterator[Row]:
     """A table's keys that are in use; with `like`, only those that differ from that table's."""
     for key, value in section:
-        if key == "plant" or (like is not None and value == getattr(like, key)):
+        if key == "plant" or (like is not None and value == getattr(like, key, None)):
             continue
         if value is not None or key in _WHEN_ABSENT or like is not None:
             shown = _WHEN_ABSENT.get(key) if value is None else getattr(value, "name", value)
@@ -60,12 +60,14 @@ def _risk_settings(valuation: Valuation) -> Iterator[Row]:
 def case_settings(valuation: Valuation) -> pd.DataFrame:
     """Each setting of the plant, the contract and the run, and where its value comes from."""
     case, rows = valuation.case, [("zone", valuation.case.zone, "case")]
+    rows += [("valuation_date", str(case.valuation_date), "case")] if case.valuation_date else []
     for place, plants in dict(map(case.plant_of, case.deals)).items():
         for n, plant in enumerate(plants, 1):
             rows += _section(f"{place}[{n}]" if len(plants) > 1 else place, plant)
     for place, deal in case.deals.items():
         rows += _section(place, deal, None if place == "contract" else case.contract)
-    rows += _section("buyer", case.buyer) if case.buyer else []
+    for place, section in (("buyer", case.buyer), ("actuals", case.actuals)):
+        rows += _section(place, section) if section else []
     for name, scenario in case.scenarios.items():
         weather = f"{scenario.weather}, mean of {valuation.scenarios[name].weather_paths} paths"
         key = "prices" if scenario.prices else "weather"

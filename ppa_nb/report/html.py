@@ -5,35 +5,16 @@
 # %% auto #0
 __all__ = ['page']
 
-# %% ../../nbs/report/html.ipynb #fa645c6e
-import warnings
-from base64 import b64encode
-from collections.abc import Callable
-from io import BytesIO
+# %% ../../nbs/report/html.ipynb #ac0473fa
 from math import isfinite
 from typing import NamedTuple
 
-import ppa_nb
-from ..core.files import BUNDLED
 from . import assumptions, sentences, tables
+from .pages import render
 from ..valuation import plots
 from ..valuation.result import Valuation
 
-# %% ../../nbs/report/html.ipynb #e5966353
-def _chart(draw: Callable[..., None], *results: object, height: float = 2.9) -> str:
-    """A chart as a data address. It is about as wide as a phone, so its text stays legible there."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
-    image = BytesIO()
-    with style.context(["default", plots.STYLE | {"svg.hashsalt": "ppa_nb"}]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still show such a name in full
-        figure = Figure(figsize=(4.6, height), layout="constrained")
-        draw(figure.subplots(), *results)
-        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}"
-
-
+# %% ../../nbs/report/html.ipynb #8cde70b7
 class _Card(NamedTuple):
     label: str
     value: str
@@ -67,20 +48,16 @@ def _cards(valuation: Valuation) -> list[_Card]:
 
 def page(valuation: Valuation) -> str:
     """The content of report.html."""
-    from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
-    loader, results = FileSystemLoader(BUNDLED / "templates"), valuation.scenarios
-    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    results = valuation.scenarios
     name, first = next(iter(results.items()))
-    return templates.get_template("report.html").render(
-        {"sentences": sentences, "tables": tables, "plots": plots, "assumptions": assumptions},
+    return render(
+        "report.html",
+        **{"sentences": sentences, "tables": tables, "plots": plots, "assumptions": assumptions},
         valuation=valuation,
         name=name,
         first=first,
         risky=next((name for name, result in results.items() if result.outcomes), None),
         sensitive=next((name for name, result in results.items() if result.sensitivity is not None), None),
         cards=_cards(valuation),
-        chart=_chart,
         answer_height=1.0 + 0.45 * min(len(results), plots.MOST_LINES),
-        version=ppa_nb.__version__,
     )

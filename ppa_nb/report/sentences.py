@@ -6,14 +6,15 @@
 __all__ = ['number', 'percent', 'money', 'setting', 'plants', 'subject', 'terms', 'offer', 'discounting', 'verdict',
            'scenario_range', 'risk_in_short', 'answer', 'scenario_notes']
 
-# %% ../../nbs/report/sentences.ipynb #f63be58b
+# %% ../../nbs/report/sentences.ipynb #22a3dd2b
 from math import isfinite
 from typing import Any
 
 from ..data.zones import get_zone
-from ..valuation.case.case import Case, Offer
+from ..valuation.case.case import Case
 from ..valuation.case.contract import Contract
 from ..valuation.case.plant import Plant
+from ..valuation.case.tables import Offer
 from ..valuation.plots import LABELS
 from ..valuation.result import Valuation
 from ..valuation.risk.measures import RiskMeasures
@@ -24,6 +25,7 @@ _CLAUSES = {
     "pay": "negative-price hours are paid",
     "suspend": "negative-price hours are suspended",
     "suspend_after": "suspended after {} negative-price hours in a row",
+    "suspend_run": "runs of {} or more negative-price hours are suspended",
     "floor_at_zero": "settled against a price floored at zero",
 }
 

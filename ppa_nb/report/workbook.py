@@ -5,10 +5,7 @@
 # %% auto #0
 __all__ = ['workbook']
 
-# %% ../../nbs/report/workbook.ipynb #4385c6c6
-import re
-from collections.abc import Iterable
-from datetime import date
+# %% ../../nbs/report/workbook.ipynb #5e3fbedf
 from io import BytesIO
 from typing import Any
 
@@ -18,7 +15,8 @@ from xlsxwriter import Workbook
 
 from . import sentences
 from .assumptions import case_settings
-from ..valuation.case.timeline import HOURS_A_YEAR, Timeline
+from .sheets import Sheet, column_heading
+from ..valuation.case.case import Case
 from ..valuation.metrics import DealResult, ratio
 from ..valuation.result import Valuation
 from ..valuation.risk.measures import CONVENTION
@@ -35,93 +33,12 @@ _NOTES = (
     "Cash flows: Years is the time of a month's volume. Timing makes up for discounting by month instead of by hour.",
     CONVENTION,
 )
-_STYLES: dict[str, dict[str, Any]] = {
-    "text": {"align": "left"},
-    "title": {"bold": True, "font_size": 13},
-    "head": {"bold": True, "bottom": 1, "text_wrap": True, "valign": "top"},
-    "amount": {"num_format": "#,##0"},
-    "price": {"num_format": "#,##0.00"},
-    "factor": {"num_format": "0.0000"},
-    "share": {"num_format": "0.0%"},
-    "month": {"num_format": "yyyy-mm"},
-    "price input": {"num_format": "0.00", "font_color": "#0000ff", "bg_color": "#fff8dc"},
-    "rate input": {"num_format": "0.00%", "font_color": "#0000ff", "bg_color": "#fff8dc"},
-}
-# The first pattern that a column's key matches gives its unit and its style.
-_COLUMNS = (
-    (r"(coal|carbon)_price", "EUR/t", "price"),
-    (r".*_price|cost_with(out)?", "EUR/MWh", "price"),
-    (r".*_mwh", "MWh", "amount"),
-    (r".*_twh", "TWh", "price"),
-    (r".*_gw", "GW", "price"),
-    (r".*(rate|share|change|availability)", "", "share"),
-    (r"npv|cash_flow|payment|.*_(value|cost)", "EUR", "amount"),
-    (r"hours_.*", "", "amount"),
-    (r".*", "", "price"),
-)
-_SPELLINGS = {
-    "Npv": "NPV",
-    "Break even": "Break-even",
-    "Cost with": "Cost of power with",
-    "P10": "p10 (low)",
-    "P50": "p50",
-}
-_SPELLINGS |= {"P90": "p90 (high)"}
 
-# %% ../../nbs/report/workbook.ipynb #48ca9dc9
-def _column(key: str) -> tuple[str, str]:
-    """A key of the JSON as a heading with its unit, and the style of its numbers."""
-    unit, style = next((unit, style) for pattern, unit, style in _COLUMNS if re.fullmatch(pattern, key, re.DOTALL))
-    heading = re.sub(r"_(mwh|twh|gw)$", "", key).replace("_", " ").capitalize()
-    heading = re.sub(f"^({'|'.join(_SPELLINGS)})", lambda word: _SPELLINGS[word[0]], heading)
-    return f"{heading}, {unit}" if unit else heading, style
-
-
-class _Sheet:
-    """A worksheet written row by row. A cell is a value, or a tuple of a value, a style and perhaps its formula."""
-
-    def __init__(self, excel: Workbook, name: str, styles: dict[str, Any]) -> None:
-        self.sheet, self.styles, self.rows = excel.add_worksheet(name), styles, 0
-        self.sheet.set_column(0, 30, 15)
-        self.sheet.set_landscape()
-        self.sheet.fit_to_pages(1, 0)
-
-    def add(self, cells: Iterable[Any] = ()) -> None:
-        for column, cell in enumerate(cells):
-            self._write(column, *(cell if isinstance(cell, tuple) else (cell, "text")))
-        self.rows += 1
-
-    def _write(self, column: int, value: Any, style: str, formula: str | None = None) -> None:
-        if isinstance(value, str):
-            self.sheet.write_string(self.rows, column, value, self.styles[style])
-        elif isinstance(value, date):
-            self.sheet.write_datetime(self.rows, column, value, self.styles[style])
-        elif value is not None and np.isfinite(value):
-            if formula:
-                self.sheet.write_formula(self.rows, column, formula, self.styles[style], float(value))
-            else:
-                self.sheet.write_number(self.rows, column, float(value), self.styles[style])
-
-    def head(self, names: Iterable[Any]) -> None:
-        self.add((str(name), "head") for name in names)
-
-    def table(self, table: pd.DataFrame) -> None:
-        headings, styles = zip(*(_column(str(key)) for key in table), strict=True)
-        self.head(headings)
-        self.sheet.freeze_panes(self.rows, 0)
-        for row in table.astype(object).itertuples(index=False):
-            self.add(
-                (cell, style if isinstance(cell, float) else "text") for cell, style in zip(row, styles, strict=True)
-            )
-        for n, (_, cells) in enumerate(table.items()):
-            self.sheet.set_column(n, n, min(max(15, 2 + max(len(c) if isinstance(c, str) else 0 for c in cells)), 110))
-
-# %% ../../nbs/report/workbook.ipynb #bf07cca0
-def _monthly(deal: DealResult, hours: Timeline) -> pd.DataFrame:
+# %% ../../nbs/report/workbook.ipynb #2243c969
+def _monthly(deal: DealResult, case: Case) -> pd.DataFrame:
     """The deal's sums, with each month's `index`, `years`, `factor` and `timing`."""
     sums, growth = deal.sums, np.log1p(deal.contract.discount_rate)
-    ends = np.append(hours.month_starts[1:], len(hours))
-    middle = (hours.month_starts + ends - 1) / 2 / HOURS_A_YEAR
+    middle = case.hours.monthly(case.hours.elapsed(case.valuation_date)) / case.hours.monthly(np.ones(len(case.hours)))
     mean_factor = ratio(sums.pv_indexed_volume, sums.indexed_volume)
     usable = (mean_factor > 0) & (growth != 0)
     years = np.where(usable, -np.log(np.where(usable, mean_factor, 1)) / (growth or 1), middle)
@@ -134,8 +51,8 @@ def _monthly(deal: DealResult, hours: Timeline) -> pd.DataFrame:
     return sums.assign(worth=worth, price_index=index, years=years, factor=factor, timing=timing)[sums.hours > 0]
 
 
-def _add_flows(sheet: _Sheet, names: tuple[str, str], deal: DealResult, hours: Timeline, price_cell: str) -> None:
-    for month, row in _monthly(deal, hours).iterrows():
+def _add_flows(sheet: Sheet, names: tuple[str, str], deal: DealResult, case: Case, price_cell: str) -> None:
+    for month, row in _monthly(deal, case).iterrows():
         n = sheet.rows + 1
         payment = None if deal.contract.follows_market else f"={price_cell}*D{n}*I{n}"
         amounts = [(row[name], "amount") for name in ("volume_mwh", "market_value", "green_value", "balancing_cost")]
@@ -156,9 +73,9 @@ def _add_flows(sheet: _Sheet, names: tuple[str, str], deal: DealResult, hours: T
         )
 
 
-def _add_deal(summary: _Sheet, flows: _Sheet, names: tuple[str, str], deal: DealResult, hours: Timeline) -> None:
+def _add_deal(summary: Sheet, flows: Sheet, names: tuple[str, str], deal: DealResult, case: Case) -> None:
     first, total = flows.rows + 1, deal.total
-    _add_flows(flows, names, deal, hours, f"Summary!$C${summary.rows + 1}")
+    _add_flows(flows, names, deal, case, f"Summary!$C${summary.rows + 1}")
     cells = {column: f"'Cash flows'!{column}{first}:{column}{flows.rows}" for column in "DHIKMN"}
     timing = "LN(1+{rate})*SUMPRODUCT({N},{M})".format(rate=_RATE, **cells)
     npv = "=SUMPRODUCT({K},{M})-{timing}".format(timing=timing, **cells)
@@ -169,7 +86,7 @@ def _add_deal(summary: _Sheet, flows: _Sheet, names: tuple[str, str], deal: Deal
     break_even = (total["break_even_price"], "price", None if deal.contract.follows_market else even)
     summary.add([*names, price, (total["npv"], "amount", npv), break_even, (total["npv"], "amount")])
 
-# %% ../../nbs/report/workbook.ipynb #5b776423
+# %% ../../nbs/report/workbook.ipynb #d2804174
 def _risk(valuation: Valuation) -> pd.DataFrame:
     """The spread of each deal's figures, for the term and for each year."""
     rows = []
@@ -178,7 +95,7 @@ def _risk(valuation: Valuation) -> pd.DataFrame:
             spreads = [("term", name, outcomes.total(name)) for name in outcomes.totals]
             spreads += [(year, "cash_flow", row) for year, row in outcomes.yearly("cash_flow").to_dict("index").items()]
             names = {"scenario": scenario, "offer": offer}
-            rows += [names | {"period": when, "figure": _column(name)[0]} | row for when, name, row in spreads]
+            rows += [names | {"period": when, "figure": column_heading(name)[0]} | row for when, name, row in spreads]
     return pd.DataFrame(rows).dropna(subset=["mean"]) if rows else pd.DataFrame()
 
 
@@ -200,8 +117,7 @@ def workbook(valuation: Valuation) -> bytes:
     """The content of valuation.xlsx."""
     case, content = valuation.case, BytesIO()
     with Workbook(content, {"in_memory": True}) as excel:
-        styles = {name: excel.add_format(style) for name, style in _STYLES.items()}
-        summary, flows = _Sheet(excel, "Summary", styles), _Sheet(excel, "Cash flows", styles)
+        summary, flows = Sheet(excel, "Summary"), Sheet(excel, "Cash flows")
         summary.add([(sentences.subject(case), "title")])
         summary.add(["Values are the buyer's, expected over the weather. Change the blue cells and the NPV follows."])
         summary.add()
@@ -212,8 +128,8 @@ def workbook(valuation: Valuation) -> bytes:
         flows.sheet.freeze_panes(1, 3)
         for scenario, result in valuation.scenarios.items():
             for offer, deal in result.deals.items():
-                _add_deal(summary, flows, (scenario, offer), deal, case.hours)
+                _add_deal(summary, flows, (scenario, offer), deal, case)
         for name, table in _other_tables(valuation).items():
             if len(table):
-                _Sheet(excel, name, styles).table(table)
+                Sheet(excel, name).table(table)
     return content.getvalue()

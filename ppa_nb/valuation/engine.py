@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RISK_PATHS', 'SEEDS', 'SOLVERS', 'check_options', 'value_case']
 
-# %% ../../nbs/valuation/engine.ipynb #9921797c
+# %% ../../nbs/valuation/engine.ipynb #a1921047
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +15,13 @@ from ..models.card import ModelCard
 from ..models.interface import PriceModel
 from ..outlook.fitted_outlook import Outlook
 from . import expectation
+from .actuals import settled_so_far
 from .case.case import Case, at
 from .case.fields import Between
 from .case.schedules import is_repeated
-from .price_paths import OwnPrices, Portfolio, PriceSource, ScenarioBuilder, SimulatedScenario
+from .own_prices import OwnPrices
+from .portfolio import Portfolio
+from .price_paths import PriceSource, ScenarioBuilder, SimulatedScenario
 from .result import Valuation
 from .risk.paths import measure_risk
 from .scenario_result import ScenarioResult
@@ -70,7 +73,7 @@ def _case_cautions(case: Case, sensitivity: bool) -> list[str]:
             notes.append(f"Scenario {name} brings its own prices, so it has no sensitivities.")
     return notes
 
-# %% ../../nbs/valuation/engine.ipynb #3d6a3408
+# %% ../../nbs/valuation/engine.ipynb #46bdc469
 def _average(
     builder: ScenarioBuilder, portfolio: Portfolio, name: str, scheduler: str | None
 ) -> tuple[PriceSource, expectation.Expectation]:
@@ -124,16 +127,19 @@ def value_case(
 ) -> Valuation:
     """Value the contract and its offers in each scenario. `paths` is the number of risk paths."""
     check_options(paths, seed, solver)
-    builder, portfolio = ScenarioBuilder(case, price_model, outlook, int(seed), solver), Portfolio.of(case)
+    builder = ScenarioBuilder(case, price_model, outlook, int(seed), solver)
     with at(case.source):
         if price_model and price_model.zone != case.zone:
             zones = f"the case is for {case.zone}, but the model is for {price_model.zone}"
             raise InputError(f"zone: {zones}. Pass a model of {case.zone}, or change the zone.")
         warnings = _case_cautions(case, sensitivity) + (_check_model(builder) if case.needs_model else [])
     results, cautions = {}, {}
-    for name in case.scenarios:
+    for name, scenario in case.scenarios.items():
+        portfolio = Portfolio.of(case, case.hours_of(scenario))
         source, found = _average(builder, portfolio, name, scheduler)
         results[name], cautions[name] = _expected(case, source, found), found.cautions
+        if case.valuation_date:
+            results[name] = replace(results[name], dated=True, settled=settled_so_far(case, scenario))
         if paths:
             risk = measure_risk(
                 builder, card, portfolio, source, int(paths), scheduler=scheduler, label=f"{name}: risk"

@@ -19,7 +19,7 @@ from .settlement import FLOORS, Sums
 _AMOUNTS = ("hours_at_or_below_zero", "suspended_mwh", "market_value", "green_value", "balancing_cost", "payment")
 _AGAINST_PLANT = ("plant_mwh", "shortfall_mwh", "surplus_mwh", "shortfall_cost", "surplus_value")
 
-# %% ../../nbs/valuation/metrics.ipynb #57458811
+# %% ../../nbs/valuation/metrics.ipynb #09a8e7b8
 def ratio(top: Any, bottom: Any) -> Floats:
     """`top / bottom`, and NaN where `bottom` is zero."""
     return np.asarray(top) / np.where(np.asarray(bottom) == 0, np.nan, bottom)
@@ -39,9 +39,10 @@ def period_metrics(sums: Sums) -> Sums:
         "cash_flow": sums["cash_flow"],
     }
     result |= {name: sums[name] for name in (*_AMOUNTS, *_AGAINST_PLANT) if name in sums}
-    return result | (_buyer_metrics(sums) if "load_mwh" in sums else {})
+    result |= _buyer_metrics(sums) if "load_mwh" in sums else {}
+    return result | (_basis_metrics(sums) if "basis_value" in sums else {})
 
-
+# %% ../../nbs/valuation/metrics.ipynb #45f87f15
 def _buyer_metrics(sums: Sums) -> Sums:
     """The cost of power counts money only, so it leaves out the green premium."""
     with_contract = sums["load_cost"] - (sums["cash_flow"] - sums["green_value"])
@@ -52,7 +53,23 @@ def _buyer_metrics(sums: Sums) -> Sums:
         "matched_share": ratio(sums["matched_mwh"], sums["load_mwh"]),
     }
 
+# %% ../../nbs/valuation/metrics.ipynb #8fdb90a0
+def _basis_metrics(sums: Sums) -> Sums:
+    basis, square = (ratio(sums[name], sums["volume_mwh"]) for name in ("basis_value", "basis_squared"))
+    names = ("price_sum", "buyer_price_sum", "price_squared", "buyer_price_squared", "price_product")
+    x, y, xx, yy, xy = (ratio(sums[name], sums["hours"]) for name in names)
+    result = {
+        "basis": basis,
+        "basis_spread": np.sqrt(np.maximum(square - basis**2, 0)),
+        "basis_value": sums["basis_value"],
+        "buyer_base_price": y,
+        "price_correlation": ratio(xy - x * y, np.sqrt(np.maximum((xx - x**2) * (yy - y**2), 0))),
+    }
+    if "load_mwh" in sums:
+        result["cost_without_basis"] = ratio(sums["load_cost"] - sums["cash_without_basis"], sums["load_mwh"])
+    return result
 
+# %% ../../nbs/valuation/metrics.ipynb #fa1f7674
 def total_metrics(sums: Sums) -> dict[str, float]:
     """The figures of the whole term."""
     totals = {name: values.sum() for name, values in sums.items()}
@@ -71,7 +88,21 @@ def json_ready(value: Any) -> Any:
         return float(value) + 0.0 if np.isfinite(value) else None
     return value.item() if isinstance(value, np.generic) else value
 
-# %% ../../nbs/valuation/metrics.ipynb #b3d42084
+# %% ../../nbs/valuation/metrics.ipynb #0ab3966d
+def _floor_at_zero_npv(npv: Floats, cap: float) -> tuple[float, str | None]:
+    """From the NPV at each of `FLOORS`: the floor at which it is zero, or NaN and the reason that there is none."""
+    floors, npv = FLOORS[cap >= FLOORS], npv[cap >= FLOORS]
+    npv = np.where(np.abs(npv) < 1e-12 * np.abs(npv).max(initial=0), 0, npv)
+    if not len(npv) or npv[0] < 0:
+        return np.nan, "No break-even floor exists: the NPV is negative even without a floor."
+    if npv[-1] > 0:
+        return np.nan, f"No break-even floor exists: the NPV is positive up to a floor of {floors[-1]:g}."
+    if (zeros := floors[npv == 0]).size:
+        return float(zeros[np.abs(zeros).argmin()]), None
+    around = int(np.argmax(npv < 0)) - np.arange(2)
+    return float(np.interp(0, npv[around], floors[around])), None
+
+# %% ../../nbs/valuation/metrics.ipynb #925190d4
 @dataclass(frozen=True, eq=False)
 class DealResult:
     """One contract in one scenario. `sums` are monthly means over the paths."""
@@ -117,19 +148,15 @@ class DealResult:
         """The floor at which the NPV is zero, or NaN and the reason that there is none."""
         if self.payments_by_floor is None or not self.sums.pv_indexed_volume.sum():
             return np.nan, "No break-even floor exists: no volume is paid for at a floating price."
-        cap = np.inf if self.contract.cap is None else self.contract.cap
-        allowed = cap >= FLOORS
-        npv = (self.sums.pv_worth.sum() - self.payments_by_floor)[allowed]
-        if not len(npv) or npv[0] < 0:
-            return np.nan, "No break-even floor exists: the NPV is negative even with a floor of zero."
-        if npv[-1] > 0:
-            return np.nan, f"No break-even floor exists: the NPV is positive up to a floor of {FLOORS[allowed][-1]:g}."
-        after = int(np.argmax(npv <= 0))
-        around = [after, max(after - 1, 0)]
-        return float(np.interp(0, npv[around], FLOORS[around])), None
+        npv = self.sums.pv_worth.sum() - self.payments_by_floor
+        return _floor_at_zero_npv(npv, np.inf if self.contract.cap is None else self.contract.cap)
+
+    def sums_dict(self) -> dict[str, Any]:
+        """The figures alone, for the term and by year and month."""
+        return json_ready(self.total | {"years": self.years, "months": self.months})
 
     def to_dict(self) -> dict[str, Any]:
-        result: dict[str, Any] = self.total | {"break_even_note": self.break_even_note}
+        notes: dict[str, Any] = {"break_even_note": self.break_even_note}
         if self.contract.follows_market:
-            result["break_even_floor"], result["break_even_floor_note"] = self.break_even_floor()
-        return json_ready(result | {"years": self.years, "months": self.months})
+            notes["break_even_floor"], notes["break_even_floor_note"] = self.break_even_floor()
+        return self.sums_dict() | json_ready(notes)

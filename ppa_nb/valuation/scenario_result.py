@@ -14,12 +14,13 @@ import pandas as pd
 from .metrics import DealResult, json_ready
 from .risk.measures import Outcomes, RiskMeasures
 
-# %% ../../nbs/valuation/scenario_result.ipynb #27eeb3af
+# %% ../../nbs/valuation/scenario_result.ipynb #4578f749
 @dataclass(frozen=True, eq=False)
 class ScenarioResult:
     """One scenario. `price_map` is the mean price by local month and hour, and `assumptions` a table by year.
 
     `sampling_error` is the standard error of the break-even price that comes from the finite number of weather paths.
+    A result that is `dated` covers the hours from a valuation date on. `settled` holds those before it, if known.
     """
 
     contract: DealResult
@@ -32,6 +33,8 @@ class ScenarioResult:
     notes: tuple[str, ...] = ()
     risk: RiskMeasures | None = None
     sensitivity: pd.DataFrame | None = None
+    dated: bool = False
+    settled: DealResult | None = None
 
     @property
     def deals(self) -> dict[str, DealResult]:
@@ -51,6 +54,8 @@ class ScenarioResult:
             "defaults": self.defaults,
             "notes": self.notes,
         }
+        if self.dated:
+            result["settled"] = self.settled and self.settled.sums_dict()
         if self.offers:
             result["offers"] = {name: offer.to_dict() for name, offer in self.offers.items()}
         if self.sensitivity is not None:

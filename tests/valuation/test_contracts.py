@@ -149,7 +149,7 @@ def test_break_even_floor():
 
 
 @pytest.mark.parametrize(
-    ("terms", "reason"), [({"market_discount": 0.1}, "negative even with"), ({"cap": 15}, "up to a floor of 15")]
+    ("terms", "reason"), [({"market_discount": -0.1}, "negative even without"), ({"cap": 15}, "up to a floor of 15")]
 )
 def test_no_break_even_floor(terms, reason):
     found = result(terms)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_YEARS', 'POWER', 'Contract', 'inherit']
 
-# %% ../../../nbs/valuation/case/contract.ipynb #f41022a2
+# %% ../../../nbs/valuation/case/contract.ipynb #b1d8ae98
 from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
@@ -17,16 +17,23 @@ from .timeline import anniversary
 MOST_YEARS = 50
 _MARKET_KEYS = ("market_discount", "floor", "cap")
 _VOLUME_KEYS = {"baseload": "volume_mw", "profile": "volume_profile"}
+_COUNTING = {"suspend_after": "that are still paid", "suspend_run": "from which a whole run is suspended"}
 
 _PRICE = Between(-10_000, 10_000, "Give it in EUR/MWh, such as 38.5.")
 _RATE = Between(-0.1, 0.99, "It is a share a year: write 11% as 0.11.")
 _INDEXATION = Between(-0.5, 0.5, "It is a share a year: write 2% as 0.02.")
 _SHARE = Between(0, 1, "It is a share: write 40% as 0.4.")
 _DISCOUNT = Between(-0.99, 0.99, "It is a share of the market price: write 10% as 0.1.")
-_HOURS = Between(0, 8784, "Give the number of negative hours in a row that are still paid, such as 4.")
+_HOURS = Between(0, 8784, "Give a number of negative hours in a row, such as 4.")
 POWER = Between(0, 100_000, "Give it in MW.")
 
-# %% ../../../nbs/valuation/case/contract.ipynb #69b7c76f
+# %% ../../../nbs/valuation/case/contract.ipynb #76bb42ce
+def _minutes(value: Any) -> int:
+    if value not in (15, 60):
+        raise InputError(f"{value!r:.60} is not a settlement period. Give 60 for hours or 15 for quarter-hours.")
+    return int(value)
+
+
 class Contract(Section):
     """The `[contract]` table. Prices are in EUR/MWh, volumes in MW, and rates and shares are fractions of 1."""
 
@@ -44,8 +51,9 @@ class Contract(Section):
     share: Annotated[float, PlainValidator(_SHARE)] = 1.0
     volume_mw: Annotated[Steps | None, steps(POWER, "volume_mw", seasonal=True)] = None
     volume_profile: Annotated[Shape | None, shaped(POWER, "volume_mw")] = None
-    negative_prices: Annotated[str, one_of("pay", "suspend", "suspend_after", "floor_at_zero")] = "pay"
+    negative_prices: Annotated[str, one_of("pay", "suspend", *_COUNTING, "floor_at_zero")] = "pay"
     negative_hours: Annotated[int | None, PlainValidator(_HOURS.whole)] = None
+    settlement_minutes: Annotated[int, PlainValidator(_minutes)] = 60
 
     @property
     def follows_market(self) -> bool:
@@ -62,7 +70,7 @@ class Contract(Section):
             check(self)
         return self
 
-# %% ../../../nbs/valuation/case/contract.ipynb #982b1fcc
+# %% ../../../nbs/valuation/case/contract.ipynb #9a271e43
 def _check_term(contract: Contract) -> None:
     if contract.end < contract.start:
         raise InputError(f"end ({contract.end}) is before start ({contract.start}). Make end the last day of delivery.")
@@ -95,11 +103,13 @@ def _check_volume(contract: Contract) -> None:
 
 
 def _check_clause(contract: Contract) -> None:
-    counts = contract.negative_prices == "suspend_after"
-    if counts and contract.negative_hours is None:
-        raise InputError('negative_prices = "suspend_after" needs negative_hours. Add the hours that are still paid.')
-    if not counts and contract.negative_hours is not None:
-        raise InputError('negative_hours has no effect here. Set negative_prices = "suspend_after", or remove it.')
+    clause = contract.negative_prices
+    if clause in _COUNTING and contract.negative_hours is None:
+        raise InputError(f'negative_prices = "{clause}" needs negative_hours. Add the hours {_COUNTING[clause]}.')
+    if clause not in _COUNTING and contract.negative_hours is not None:
+        raise InputError(
+            'negative_hours has no effect here. Set negative_prices = "suspend_after" or "suspend_run", or remove it.'
+        )
 
 # %% ../../../nbs/valuation/case/contract.ipynb #62e7345c
 def inherit(contract: Contract, changes: dict[str, Any]) -> dict[str, Any]:

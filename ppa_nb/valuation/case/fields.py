@@ -135,7 +135,7 @@ def steps(number: Between, column: str, seasonal: bool = False) -> PlainValidato
 
     return PlainValidator(read)
 
-# %% ../../../nbs/valuation/case/fields.ipynb #2899cec4
+# %% ../../../nbs/valuation/case/fields.ipynb #c7d6c87a
 @dataclass(frozen=True, eq=False)
 class HourlySeries:
     """Hourly values by UTC start. `name` is what the case called the file."""
@@ -145,6 +145,10 @@ class HourlySeries:
 
     def __str__(self) -> str:
         return self.name
+
+    def at(self, times: pd.DatetimeIndex, minutes: int = 60) -> np.ndarray:
+        """The value of the `minutes` that start at each of these times; NaN where it is unknown."""
+        return self.series.reindex(times.floor("h")).to_numpy(float)
 
 
 Shape = HourlySeries | tuple[tuple[float, ...], ...]

@@ -31,7 +31,7 @@ _AVAILABILITY = Between(0, 1, "It is a share: write 98% as 0.98.")
 _DEGRADATION = Between(0, 0.1, "It is a share a year: write 0.5% as 0.005.")
 _CORRELATION = Between(0, 1, "Give the correlation with the zone's fleet, such as 0.8.")
 
-# %% ../../../nbs/valuation/case/plant.ipynb #dbaa5d23
+# %% ../../../nbs/valuation/case/plant.ipynb #16e3e10e
 def _folder(value: Any) -> Path:
     if not isinstance(value, str | Path) or not beside_case(value).is_dir():
         raise InputError(f"{value} is not a folder. Name a market folder that covers the profile's hours.")
@@ -80,6 +80,12 @@ class Plant(Section):
                 f"yield_mwh is only {full_hours:.4g} hours at full capacity. Check that it is the plant's MWh."
             )
         return notes
+
+    def scale_to_yield(self, yearly_mwh: float) -> float:
+        """The factor that brings an output of `yearly_mwh` to the stated yield."""
+        if not yearly_mwh > 0:
+            raise InputError("yield_mwh cannot be reached, since the plant produces nothing. Check its profile.")
+        return float(self.yield_mwh or 0) / yearly_mwh
 
     def losses(self, hours: Timeline, start: date) -> Floats:
         """The share of the output that availability and degradation leave in each hour."""

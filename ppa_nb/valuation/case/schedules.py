@@ -17,7 +17,7 @@ from ...data.calendar import local
 from .fields import HourlySeries, Shape, Steps, period_start
 from .timeline import Timeline
 
-# %% ../../../nbs/valuation/case/schedules.ipynb #57e2c4a8
+# %% ../../../nbs/valuation/case/schedules.ipynb #8773f4a3
 def stepped(value: Steps, hours: Timeline) -> Floats:
     """Each hour's value. A key's value holds until the next key, and the first also holds before its own."""
     if isinstance(value, tuple):
@@ -28,10 +28,15 @@ def stepped(value: Steps, hours: Timeline) -> Floats:
     return np.array(list(value.values()))[position.clip(0)]
 
 
-def exactly(curve: HourlySeries, hours: Timeline, within: tuple[date, date] | None = None) -> Floats:
+def exactly(
+    curve: HourlySeries,
+    hours: Timeline,
+    within: tuple[date, date] | None = None,
+    fix: str = "Add those hours, or change the contract's start or end.",
+) -> Floats:
     """The curve's own value in each hour. It must have one for every hour `within`, and counts as 0 outside."""
     first, last = within or (hours.first, hours.last)
-    values = np.where(hours.between(first, last), curve.series.reindex(hours.index).to_numpy(float), 0.0)
+    values = np.where(hours.between(first, last), curve.at(hours.index, hours.minutes), 0.0)
     if not (unknown := hours.index[np.isnan(values)]).size:
         return values
     known = curve.series.dropna().index
@@ -40,11 +45,11 @@ def exactly(curve: HourlySeries, hours: Timeline, within: tuple[date, date] | No
     else:
         fault = f"stops early, at {known[-1]:%Y-%m-%d %H:%M} UTC" if unknown[0] > known[-1] else "has a gap"
     raise InputError(
-        f"{curve} {fault}. It lacks {unknown.size:,} of the hours from {first} to {last} (local days), the first at "
-        f"{unknown[0]:%Y-%m-%d %H:%M} UTC. Add those hours, or change the contract's start or end."
+        f"{curve} {fault}. It lacks {unknown.size:,} of the {'hours' if hours.minutes == 60 else 'quarter-hours'} "
+        f"from {first} to {last} (local days), the first at {unknown[0]:%Y-%m-%d %H:%M} UTC. {fix}"
     )
 
-# %% ../../../nbs/valuation/case/schedules.ipynb #4096fe0c
+# %% ../../../nbs/valuation/case/schedules.ipynb #1520e193
 def _last_year_by_day(curve: HourlySeries, hours: Timeline) -> pd.DataFrame | None:
     """The curve's last 365 whole days, with a column for each local hour; None if it lacks any of them."""
     series = curve.series.dropna()
@@ -70,7 +75,7 @@ def _repeated(days: pd.DataFrame, hours: Timeline, by_weekday: bool) -> Floats:
 def is_repeated(shape: Shape | None, hours: Timeline, within: tuple[date, date] | None = None) -> bool:
     """Whether `shape` is a file that lacks some of the hours."""
     needed = hours.index[hours.between(*within)] if within else hours.index
-    return isinstance(shape, HourlySeries) and bool(shape.series.reindex(needed).isna().any())
+    return isinstance(shape, HourlySeries) and bool(np.isnan(shape.at(needed, hours.minutes)).any())
 
 
 def hourly_shape(

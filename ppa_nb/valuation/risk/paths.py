@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['measure_risk']
 
-# %% ../../../nbs/valuation/risk/paths.ipynb #b234b8af
+# %% ../../../nbs/valuation/risk/paths.ipynb #eb32e86b
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,9 @@ from ...core.stored import Floats
 from ...models.card import ModelCard
 from ...outlook.risk_drivers import RiskDrivers
 from ..case.case import Case
-from ..price_paths import OwnPrices, Portfolio, PriceSource, ScenarioBuilder, SimulatedScenario
+from ..own_prices import OwnPrices
+from ..portfolio import Portfolio
+from ..price_paths import PriceSource, ScenarioBuilder, SimulatedScenario
 from ppa_nb.valuation.risk.measures import (
     FEWEST_PATHS_FOR_DRIVERS,
     Outcomes,
@@ -33,7 +35,7 @@ from ..settlement import Sums, settle
 _ERROR_STREAM = 101
 _NO_SPREAD = "The scenario brings its own prices, so it has one outcome and its risk is not measured."
 
-# %% ../../../nbs/valuation/risk/paths.ipynb #a30be569
+# %% ../../../nbs/valuation/risk/paths.ipynb #07933af1
 def _model_error(case: Case, card: ModelCard | None) -> ModelError | None:
     setting, fitted = case.risk.model_error, fit_model_error(card.hindcast if card else ())
     return None if not setting else fitted if setting is True else fitted.with_base_spread(setting)
@@ -62,7 +64,10 @@ def _risk_path(
     assert path.inputs is not None
     exact = settle(portfolio.deals[0], path.price, path.outputs[0])
     if error:
-        path = replace(path, price=_with_error(path.price, path.inputs, portfolio, error, source.seed, number))
+        path = replace(
+            path,
+            prices={source.model.zone: _with_error(path.price, path.inputs, portfolio, error, source.seed, number)},
+        )
     deals = portfolio.settle(path)
     legs = [[sums[key].sum() for key in ("pv_worth", "pv_payment", "pv_indexed_volume")] for sums in (exact, deals[0])]
     record: dict[Any, Floats] = {
@@ -73,7 +78,7 @@ def _risk_path(
 
 
 def _outcomes(case: Case, records: dict[Any, Floats]) -> tuple[Outcomes, dict[str, Outcomes]]:
-    years = pd.RangeIndex(case.contract.start.year, case.contract.end.year + 1, name="year")
+    years = case.hours.years
     deals = [
         Outcomes(years, {key: v for (n, key), v in records.items() if n == deal}) for deal in range(len(case.deals))
     ]
