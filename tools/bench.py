@@ -33,12 +33,8 @@ from ppa_nb.core.files import write_text
 from ppa_nb.data.history import history, observed_inputs
 from ppa_nb.dispatch.problem import Problem
 from ppa_nb.dispatch.solve import solve
-from ppa_nb.models.interface import FitOptions
-from ppa_nb.models.invopt.kkt import reference_fit
-from ppa_nb.models.invopt.model import InvOpt
-from ppa_nb.models.invopt.solver import fast_fit
-from ppa_nb.models.invopt.training import training
-from ppa_nb.models.invopt.tuning import DEFAULT_BUDGET, DEFAULT_PENALTIES
+from ppa_nb.inverse import InvOpt, fast_fit, kkt_problem
+from ppa_nb.models.invopt.tuning import DEFAULT_BUDGET
 from ppa_nb.valuation.case.examples import example, examples
 from ppa_nb.valuation.price_paths import SimulatedScenario
 
@@ -115,7 +111,7 @@ def faster(measure: str, theirs: float, ours: float, target: float) -> Row:
 @cache
 def past_dispatch(markets: Path, zone: str) -> Problem:
     market = ppa_nb.load_market(markets / zone, zone)
-    return InvOpt.fit(history(market, *TRAIN), FitOptions()).problem(observed_inputs(market, *TEST)[0])
+    return InvOpt().fit(history(market, *TRAIN)).problem(observed_inputs(market, *TEST)[0])
 
 
 def native(problem: Problem) -> Any:
@@ -166,10 +162,10 @@ def growth(markets: Path, folder: Path) -> Iterator[Row]:
 
 
 def inverse(markets: Path, _: Path) -> Iterator[Row]:
-    data = training(history(ppa_nb.load_market(markets / "DE", "DE"), "2017-01-01", "2017-12-31"), FitOptions())
-    problems, penalties = [data.inverse(name) for name in data.fleets], np.array(DEFAULT_PENALTIES) * data.penalty_unit
-    seconds, ours = timed(lambda: [fast_fit(problem, penalties) for problem in problems], 3)
-    reference, theirs = timed(lambda: [reference_fit(problem, penalties) for problem in problems])
+    model = InvOpt().fit(ppa_nb.load_market(markets / "DE", "DE"), first="2017-01-01", last="2017-12-31")
+    problems = [model.inverse_problem(name) for name in model.model_.technologies]
+    seconds, ours = timed(lambda: [fast_fit(problem) for problem in problems], 3)
+    reference, theirs = timed(lambda: [kkt_problem(problem).solve() for problem in problems])
     yield Row("Inverse fit of one year of DE", f"{seconds:.2f} s")
     yield faster("The same with cvxpy and Clarabel", reference, seconds, 20)
     worst = max(abs(a.objective / b.objective - 1) for a, b in zip(ours, theirs, strict=True))

@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = ['FitOptions', 'Simulation', 'PriceModel']
 
-# %% ../../nbs/models/interface.ipynb #cc32b46e
+# %% ../../nbs/models/interface.ipynb #6683ec42
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,7 +17,9 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.stored import Floats, Stored
-from ..data.history import History
+from ..data.calendar import Day, as_day
+from ..data.history import History, observed_inputs
+from ..data.market import Market
 from .metrics import Weights, as_hourly, check_weights
 
 # %% ../../nbs/models/interface.ipynb #f4fb0d2f
@@ -54,7 +58,7 @@ class FitOptions:
         if self.seed < 0:
             raise InputError(f"The seed is {self.seed}. Give a whole number of 0 or more.")
 
-# %% ../../nbs/models/interface.ipynb #03bf608a
+# %% ../../nbs/models/interface.ipynb #4deb2b1b
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """Hourly prices in EUR/MWh and, where the model knows it, net output by technology in MW."""
@@ -89,6 +93,15 @@ class PriceModel(Stored):
     def cautions(self, inputs: pd.DataFrame) -> list[str]:
         """Sentences on where `FUTURE_INPUTS` lie far from what the model was fitted on, or are ignored by it."""
         return []
+
+    def predict(self, market: Market, first: Day, last: Day, solver: str = "native") -> pd.Series:
+        """The price in EUR/MWh of each hour of a market's local days `first` to `last`, from their realised inputs."""
+        inputs, _ = observed_inputs(market, first, last)
+        hours, start = inputs.index, max(as_day(first) - timedelta(self.lead_days), market.first_day)
+        if start < as_day(first):
+            with suppress(InputError):  # a model that looks back gets the earlier days only if they are known
+                inputs, _ = observed_inputs(market, start, last)
+        return pd.Series(self.checked_forecast(inputs, solver)[-len(hours) :], hours, name="price")
 
     def checked_forecast(self, inputs: pd.DataFrame, solver: str = "native") -> Floats:
         """The forecast as an array, refused unless it has a finite price for each hour."""

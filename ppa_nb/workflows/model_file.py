@@ -125,7 +125,7 @@ class Model:
         data = "simulated data" if card.simulated_data else "data"
         return f"{card.method} model of {card.zone}, fitted on {data} from {card.first_day} to {card.last_day}"
 
-# %% ../../nbs/workflows/model_file.ipynb #ec0e4cd1
+# %% ../../nbs/workflows/model_file.ipynb #3c9230cb
 def _locate(source: str | Path) -> Path:
     code = str(source).upper()
     if isinstance(source, Path) or code not in ZONES or Path(source).is_file():
@@ -168,7 +168,7 @@ def load_model(source: str | Path, methods: Iterable[type[PriceModel]] = ()) -> 
     try:
         card = ModelCard.model_validate(document.get("card"))
         own = {method_name(kind): kind for kind in methods}
-        price = model_class(card.method, own.get(card.method)).model_validate(document.get("price"))
+        price = model_class(own.get(card.method, card.method)).model_validate(document.get("price"))
         return Model(card, price, Outlook.model_validate(document.get("outlook")))
     except ValidationError as error:
         fault = error.errors()[0]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Tree', 'read_trees', 'predict_trees']
 
-# %% ../../../nbs/models/benchmarks/trees.ipynb #c49812ec
+# %% ../../../nbs/models/benchmarks/trees.ipynb #d84fdc19
 import json
 from collections.abc import Iterable
 from typing import Any, Self
@@ -14,10 +14,10 @@ import numpy as np
 from pydantic import model_validator
 
 from ...core.jit import kernel
-from ...core.stored import Floats, Stored
-from ..features import MONOMIAL, NAMES, SWITCH, Bools, Features, Ints
+from ...core.stored import Bools, Floats, Ints, Stored
+from ..features import Features
 
-# %% ../../../nbs/models/benchmarks/trees.ipynb #8d5cac1c
+# %% ../../../nbs/models/benchmarks/trees.ipynb #52313814
 class Tree(Stored):
     """One entry a node. `left` is -1 at a leaf, whose `value` is its output; the right child follows the left one."""
 
@@ -33,11 +33,9 @@ class Tree(Stored):
             raise ValueError("a tree's lists differ in length")
         if not all(left == -1 or node < left < size - 1 for node, left in enumerate(self.left)):
             raise ValueError("a tree's node points outside it")
-        if not all(0 <= feature < len(NAMES) for feature in self.feature):
-            raise ValueError("a tree uses an unknown feature")
         return self
 
-
+# %% ../../../nbs/models/benchmarks/trees.ipynb #381c8f86
 def read_trees(booster: Any) -> tuple[Tree, ...]:
     """The trees of a trained `xgboost.Booster`."""
     trees = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]["trees"]
@@ -53,7 +51,7 @@ def read_trees(booster: Any) -> tuple[Tree, ...]:
         for tree in trees
     )
 
-# %% ../../../nbs/models/benchmarks/trees.ipynb #c298de4b
+# %% ../../../nbs/models/benchmarks/trees.ipynb #7e8364da
 @kernel
 def _add_tree(
     total: Floats, monomials: Floats, cell: Ints, switch: Bools, monomial: Ints, nodes: Ints, value: Floats
@@ -72,5 +70,5 @@ def predict_trees(trees: Iterable[Tree], z: Features) -> Floats:
     total = np.zeros(len(z))
     for tree in trees:
         nodes = np.array([tree.left, tree.feature, tree.off_goes_left])
-        _add_tree(total, z.monomials, z.cell, SWITCH, MONOMIAL, nodes, np.array(tree.value))
+        _add_tree(total, z.monomials, z.cell, z.catalogue.switch, z.catalogue.monomial, nodes, np.array(tree.value))
     return total

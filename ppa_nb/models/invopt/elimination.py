@@ -5,14 +5,13 @@
 # %% auto #0
 __all__ = ['Hours', 'eliminate', 'hessian_rows']
 
-# %% ../../../nbs/models/invopt/elimination.ipynb #3869c4c8
+# %% ../../../nbs/models/invopt/elimination.ipynb #450f9e1c
 import numba
 import numpy as np
 
 from ...core.jit import kernel
-from ...core.stored import Floats
-from ..features import Ints
-from .kkt import DOWN, DOWN_AT_LIMIT, START, UP, UP_AT_LIMIT
+from ...core.stored import Floats, Ints
+from .problem import DOWN, DOWN_AT_LIMIT, START, UP, UP_AT_LIMIT
 
 _inlined = numba.njit(inline="always")
 
@@ -44,7 +43,7 @@ def _side(move: int) -> float:
         return 0.0
     return -1.0 if move == DOWN_AT_LIMIT else 1.0
 
-# %% ../../../nbs/models/invopt/elimination.ipynb #ad46fcbb
+# %% ../../../nbs/models/invopt/elimination.ipynb #70ff411d
 Hours = tuple[Floats, Floats, Floats, Ints, Ints]  # price, share, weight, bound, move
 
 
@@ -66,7 +65,7 @@ def _evaluate(
         loss += w * (e1 * e1 + e2 * e2 + e3 * e3)
     return loss
 
-
+# %% ../../../nbs/models/invopt/elimination.ipynb #082eaf56
 @_inlined
 def _newton_step(hours: Hours, m: Floats, first: int, stop: int, errors: Floats, bends: Floats, work: Floats) -> float:
     """Put the step for m into the first row of `work`, and return the decrease that it promises."""
@@ -114,7 +113,7 @@ def eliminate(hours: Hours, predicted: Floats, m: Floats) -> tuple[float, Floats
         total, first = total + loss, stop
     return total, errors, bends
 
-# %% ../../../nbs/models/invopt/elimination.ipynb #5c204175
+# %% ../../../nbs/models/invopt/elimination.ipynb #2bea9846
 @kernel
 def hessian_rows(
     monomials: Floats, cell: Ints, monomial: Ints, factor: Floats, edges: Ints, share: Floats, m: Floats, bends: Floats
@@ -161,7 +160,7 @@ def hessian_rows(
             n_wide += 1
     return wide[:n_wide], c2_rows[:n_c2], k_rows[:n_k]
 
-
+# %% ../../../nbs/models/invopt/elimination.ipynb #d4b05523
 @_inlined
 def _set(target: Floats, factor: float, source: Floats) -> None:
     for n in range(len(source)):

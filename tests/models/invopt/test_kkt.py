@@ -9,12 +9,15 @@ from sklearn.preprocessing import MinMaxScaler, PolynomialFeatures
 from ppa_nb.core.errors import InputError
 from ppa_nb.data.calendar import calendar
 from ppa_nb.data.history import history
-from ppa_nb.models.features import NAMES, SERIES, as_coefficients, features
-from ppa_nb.models.interface import FitOptions
-from ppa_nb.models.invopt import kkt as inverse
-from ppa_nb.models.invopt.kkt import inverse_problem, reference_fit
-from ppa_nb.models.invopt.solver import _hessian, _point, fast_fit
-from ppa_nb.models.invopt.training import training
+from ppa_nb.inverse import SERIES, FeatureSet, InvOpt, fast_fit, inverse_problem, kkt_problem
+from ppa_nb.models.invopt.problem import ramp_limits
+from ppa_nb.models.invopt.solver import _hessian, _point
+
+NAMES, as_coefficients = FeatureSet().catalogue.names, FeatureSet().catalogue.coefficients
+
+
+def features(zone, frame):
+    return FeatureSet().of(frame, zone)
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +37,7 @@ def awkward_problem(record, seed, hours=120):
     price = record.frame.price.to_numpy()[:hours] + rng.normal(0, 10, hours) + rng.uniform(-20, 40) * share
     price += rng.uniform(0, 15) * (moves > 0)
     weight = record.frame.solar.to_numpy()[:hours] if seed % 2 else np.ones(hours)
-    return inverse_problem(z, z.scale(), price, share, change, weight), 10 ** rng.uniform(-2, 0, 3)
+    return inverse_problem(z, price, share, 10 ** rng.uniform(-2, 0, 3), weight=weight, change=change)
 
 
 def test_features_are_the_min_max_scaled_second_order_products(record):
@@ -74,44 +77,38 @@ def test_an_unknown_input_is_named(record):
 
 
 def test_the_awkward_problems_hold_every_kind_of_hour(record):
-    problems = [awkward_problem(record, seed)[0] for seed in range(8)]
+    problems = [awkward_problem(record, seed) for seed in range(8)]
     assert set(np.concatenate([problem.move for problem in problems])) == set(range(6))
     assert set(np.concatenate([problem.bound for problem in problems])) == {-1, 0, 1}
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_fast_fit_equals_the_reference(record, seed):
-    problem, penalties = awkward_problem(record, seed)
-    assert fast_fit(problem, penalties).objective == pytest.approx(
-        reference_fit(problem, penalties).objective, rel=1e-6
-    )
+    problem = awkward_problem(record, seed)
+    assert fast_fit(problem).objective == pytest.approx(kkt_problem(problem).solve().objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("zone, name", [("DE", "lignite"), ("ES", "nuclear"), ("FR", "oil")])
 def test_fast_fit_equals_the_reference_on_real_data(real_market, zone, name):
-    data = training(history(real_market(zone), "2017-01-01", "2017-01-10"), FitOptions(weights="solar"))
-    problem, penalties = data.inverse(name), np.full(3, 0.05)
-    assert fast_fit(problem, penalties).objective == pytest.approx(
-        reference_fit(problem, penalties).objective, rel=1e-6
-    )
+    model = InvOpt(weights="solar").fit(real_market(zone), first="2017-01-01", last="2017-01-10")
+    problem = replace(model.inverse_problem(name), penalties=np.full(3, 0.05))
+    assert fast_fit(problem).objective == pytest.approx(kkt_problem(problem).solve().objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_warm_start_reaches_the_same_objective(record, seed):
-    problem, penalties = awkward_problem(record, seed, hours=500)
-    start = fast_fit(problem, penalties[::-1] * 3).b
-    assert fast_fit(problem, penalties, start).objective == pytest.approx(
-        fast_fit(problem, penalties).objective, rel=1e-6
-    )
+    problem = awkward_problem(record, seed, hours=500)
+    start = fast_fit(replace(problem, penalties=problem.penalties[::-1] * 3)).b
+    assert fast_fit(problem, start).objective == pytest.approx(fast_fit(problem).objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_hessian_is_the_change_of_the_gradient(record, seed):
-    problem, penalties = awkward_problem(record, seed)
+    problem = awkward_problem(record, seed)
     rng, none, m = np.random.default_rng(seed), np.zeros((3, len(NAMES))), np.zeros(len(problem.price) + 1)
     working = np.tile(np.arange(len(NAMES)) < 60, (3, 1))
     b, step = (
-        fast_fit(problem, penalties).b + working * rng.normal(size=none.shape),
+        fast_fit(problem).b + working * rng.normal(size=none.shape),
         working * rng.normal(size=none.shape),
     )
     here, there = (_point(problem, none, at, m) for at in (b, b + 1e-5 * step))
@@ -125,8 +122,8 @@ def test_a_known_ramping_cost_is_recovered(record):
     change = np.diff(share, prepend=np.nan)
     m = np.append(7.0 * (change > 0), 0)
     price = 1.5 * record.frame.gas_price.to_numpy() + 2 * 20 * share + m[:-1] - m[1:]
-    problem = inverse_problem(z, z.scale(), price, share, change, np.ones(len(z)))
-    c1, c2, k = z.times(fast_fit(problem, np.array([1e-3, 1, 1])).b * problem.scale)
+    problem = inverse_problem(z, price, share, [1e-3, 1, 1])
+    c1, c2, k = z.times(fast_fit(problem).b * problem.scale)
     assert np.abs(c1 - 1.5 * record.frame.gas_price).max() < 0.1
     assert (c2.mean(), k.mean()) == pytest.approx((20, 7), abs=0.05)
 
@@ -134,20 +131,18 @@ def test_a_known_ramping_cost_is_recovered(record):
 def test_the_price_of_an_idle_hour_below_cost_is_no_error(record):
     z = features(record.zone, record.frame[:48])
     share = np.repeat([0.0, 0.5], 24)
-    problem = inverse_problem(z, z.scale(), np.repeat([5.0, 50.0], 24), share, np.full(48, np.nan), np.ones(48))
-    penalties = np.full(3, 1e3)
-    assert fast_fit(problem, penalties).objective < 1e-8
-    assert fast_fit(replace(problem, price=problem.price[::-1].copy()), penalties).objective > 100
+    problem = inverse_problem(z, np.repeat([5.0, 50.0], 24), share, 1e3, change=np.full(48, np.nan))
+    assert fast_fit(problem).objective < 1e-8
+    assert fast_fit(replace(problem, price=problem.price[::-1].copy())).objective > 100
 
 
 def test_a_fleet_that_is_always_at_capacity_fits_exactly(simulated):
-    data = training(history(simulated, last="2021-01-31"), FitOptions())
-    problem = data.inverse("nuclear")
+    problem = InvOpt().fit(simulated, last="2021-01-31").inverse_problem("nuclear")
     assert (problem.bound == 1).all()
-    assert fast_fit(problem, np.full(3, 0.01 * data.penalty_unit)).objective < 1e-7
+    assert fast_fit(problem).objective < 1e-7
 
 
 def test_weights_are_floored_and_ramp_limits_are_the_largest_moves(record):
-    problem, _ = awkward_problem(record, seed=1)
+    problem = awkward_problem(record, seed=1)
     assert problem.weight.min() > 0 and problem.weight.sum() == pytest.approx(1)
-    assert inverse.ramp_limits(np.array([np.nan, 0.1, -0.4, 0.2])) == (0.2, 0.4)
+    assert ramp_limits(np.array([np.nan, 0.1, -0.4, 0.2])) == (0.2, 0.4)

@@ -11,23 +11,27 @@ import pytest
 from pydantic import ValidationError
 from sklearn.linear_model import Lasso as PlainLasso
 
+from ppa_nb.benchmarks import Lasso, XGBoost, hour_weights, nmae
 from ppa_nb.core.errors import InputError, SolveError
 from ppa_nb.data.history import history, observed_inputs
 from ppa_nb.data.schema import FUTURE_INPUTS
 from ppa_nb.data.simulated import SLOPES, true_costs
-from ppa_nb.models.benchmarks.regression import Lasso, XGBoost
+from ppa_nb.dispatch.problem import CAP_PRICE
+from ppa_nb.inverse import FeatureSet, InvOpt
 from ppa_nb.models.cross_validation import best_of, contiguous_folds, outside
-from ppa_nb.models.features import as_coefficients, features
-from ppa_nb.models.interface import FitOptions
-from ppa_nb.models.invopt import tuning as invopt_tuning
-from ppa_nb.models.invopt.forward import SCARCITY_PRICE
-from ppa_nb.models.invopt.kkt import START
-from ppa_nb.models.invopt.model import InvOpt
-from ppa_nb.models.invopt.training import training
-from ppa_nb.models.invopt.tuning import CrossValidation, tune_penalties
-from ppa_nb.models.metrics import hour_weights, nmae
+from ppa_nb.models.invopt.problem import START
+from ppa_nb.models.invopt.tuning import CrossValidation
 
 KINDS = (InvOpt, Lasso, XGBoost)
+USUAL = (0.01, 0.01, 0.01)
+
+
+def fitted(kind, record, **settings):
+    return kind(**settings).fit(record).model_
+
+
+def training(record):
+    return InvOpt(features=["load"], calendar=False).fit(record)._training
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +46,7 @@ def month(simulated):
 
 @pytest.fixture(scope="module")
 def models(year):
-    return {kind: kind.fit(year, FitOptions()) for kind in KINDS}
+    return {kind: fitted(kind, year) for kind in KINDS}
 
 
 @pytest.fixture(scope="module")
@@ -64,9 +68,8 @@ def changed(market, **columns):
     return replace(market, hourly=market.hourly.assign(**columns))
 
 
-def test_known_costs_are_recovered(year, monkeypatch):
-    monkeypatch.setattr(invopt_tuning, "DEFAULT_PENALTIES", (1e-4, 0.1, 0.1))
-    model, z = InvOpt.fit(year, FitOptions()), features(year.zone, year.frame)
+def test_known_costs_are_recovered(year):
+    model, z = fitted(InvOpt, year, penalty=(1e-4, 0.1, 0.1)), FeatureSet().of(year.frame, "ES")
     assert set(model.technologies) == {"nuclear", "coal", "gas"}
     for name in ("coal", "gas"):
         c1, c2, k = model.technologies[name].costs(z)
@@ -88,7 +91,7 @@ def test_a_forecast_ignores_the_test_periods_prices_and_thermal_split(simulated,
     later = hourly.index >= "2021-01-31 23:00Z"
     swapped = {"coal": hourly.coal.mask(later, hourly.gas), "gas": hourly.gas.mask(later, hourly.coal)}
     forecasts = [
-        kind.fit(history(market, last="2021-01-31"), FitOptions()).forecast(
+        fitted(kind, history(market, last="2021-01-31")).forecast(
             observed_inputs(market, "2021-02-01", "2021-02-07")[0]
         )
         for market in (simulated, changed(simulated, price=hourly.price.mask(later, 999.0), **swapped))
@@ -100,7 +103,9 @@ def test_a_forecast_ignores_the_test_periods_prices_and_thermal_split(simulated,
 def test_a_model_comes_back_from_json(models, future, kind):
     text = models[kind].model_dump_json()
     assert len(text) < 300_000
-    assert np.array_equal(kind.model_validate_json(text).simulate(future).price, models[kind].simulate(future).price)
+    assert np.array_equal(
+        kind.model_type.model_validate_json(text).simulate(future).price, models[kind].simulate(future).price
+    )
 
 
 @pytest.mark.parametrize(
@@ -117,12 +122,12 @@ def test_a_damaged_model_is_refused(models, kind, damage, message):
     stored = json.loads(models[kind].model_dump_json())
     damage(stored)
     with pytest.raises(ValidationError, match=message):
-        kind.model_validate(stored)
+        kind.model_type.model_validate(stored)
 
 
 def test_using_a_model_loads_no_fitting_library():
     code = (
-        "import sys, ppa_nb.models.invopt.model, ppa_nb.models.benchmarks.regression;"
+        "import sys, ppa_nb.inverse, ppa_nb.benchmarks;"
         "print([name for name in ('cvxpy', 'sklearn', 'xgboost', 'cma') if name in sys.modules])"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "[]"
@@ -146,7 +151,7 @@ def test_generation_meets_load_when_coal_phases_out_and_solar_overflows(model, f
 
 
 def test_a_fleet_that_never_ramped_runs_from_its_opening_to_its_closing(month, future):
-    model = InvOpt.fit(month, FitOptions())
+    model = fitted(InvOpt, month)
     assert model.technologies["nuclear"].ramp_down == model.technologies["nuclear"].ramp_up == 0
     capacity = np.repeat([0.0, 3000.0, 0.0], len(future) // 3)
     found = model.simulate(future.assign(capacity_nuclear=capacity, load=future.load + 10_000))
@@ -155,7 +160,7 @@ def test_a_fleet_that_never_ramped_runs_from_its_opening_to_its_closing(month, f
 
 def test_a_future_without_thermal_plants_is_priced(model, future):
     inputs = future.assign(capacity_nuclear=0.0, capacity_coal=0.0, capacity_gas=0.0, solar=future.solar * 5)
-    assert set(model.simulate(inputs).price.round(1)) == {round(model.floor_price, 1), SCARCITY_PRICE}
+    assert set(model.simulate(inputs).price.round(1)) == {round(model.floor_price, 1), CAP_PRICE}
 
 
 def test_ramp_limits_come_from_training_and_scale_with_capacity(model, year, simulated):
@@ -190,7 +195,7 @@ def with_pumps(market, generation):
 
 def test_storage_power_is_observed_and_its_energy_is_an_option(simulated):
     market = with_pumps(simulated, generation=True)
-    model = InvOpt.fit(history(market, last="2021-01-31"), FitOptions(storage_hours=5, storage_efficiency=0.81))
+    model = fitted(InvOpt, history(market, last="2021-01-31"), storage_hours=5, storage_efficiency=0.81)
     (store,) = model.problem(observed_inputs(market, "2021-02-01", "2021-02-02")[0]).stores
     assert (store.charge[0], store.discharge[0], store.energy[0], store.efficiency) == (1500, 1000, 10_000, 0.9)
 
@@ -198,7 +203,7 @@ def test_storage_power_is_observed_and_its_energy_is_an_option(simulated):
 def test_pumping_that_counts_as_load_is_not_dispatched_again(simulated):
     market = with_pumps(simulated, generation=False)
     record = history(market, last="2021-01-31")
-    model = InvOpt.fit(record, FitOptions())
+    model = fitted(InvOpt, record)
     assert model.problem(observed_inputs(market, "2021-02-01", "2021-02-02")[0]).stores == ()
     assert "pumped_storage" in model.simulate(as_future(record.frame[:48])).generation
 
@@ -206,46 +211,50 @@ def test_pumping_that_counts_as_load_is_not_dispatched_again(simulated):
 @pytest.mark.parametrize("options", [{"storage_hours": -1}, {"storage_efficiency": 75}, {"tune": True, "budget": 0}])
 def test_bad_options_are_refused(month, options):
     with pytest.raises(InputError, match="Give a"):
-        InvOpt.fit(month, FitOptions(**options))
+        fitted(InvOpt, month, **options)
 
 
 def test_a_market_without_thermal_output_is_refused(simulated):
     with pytest.raises(InputError, match="no costs to learn"):
-        InvOpt.fit(history(changed(simulated, nuclear=0.0, coal=0.0, gas=0.0), last="2021-01-31"), FitOptions())
+        fitted(InvOpt, history(changed(simulated, nuclear=0.0, coal=0.0, gas=0.0), last="2021-01-31"))
 
 
 def test_unreported_years_and_closed_plants_teach_nothing(simulated):
     hourly = simulated.hourly
     second = hourly.index >= "2021-12-31 23:00Z"
-    market = changed(simulated, coal=hourly.coal.mask(second), nuclear=hourly.nuclear.mask(second, 0.0))
+    market = changed(simulated, coal=hourly.coal.where(second), nuclear=hourly.nuclear.mask(second, 0.0))
     market = replace(market, capacity=market.capacity.assign(nuclear=[6000.0, 6000.0, 0.0]))
-    data = training(history(market), FitOptions())
-    assert [len(data.inverse(name).price) for name in ("coal", "nuclear", "gas")] == [8760, 8760, 17520]
-    assert data.inverse("coal", second) is None
+    data = training(history(market))
+    assert [len(data.inverse(name, USUAL).price) for name in ("coal", "nuclear", "gas")] == [8760, 8760, 17520]
+    assert data.inverse("coal", USUAL, ~second) is None
 
 
 def test_output_above_the_listed_capacity_sets_the_size(simulated):
     record = history(replace(simulated, capacity=simulated.capacity.assign(coal=0.0)), last="2021-01-31")
-    assert training(record, FitOptions()).fleets["coal"].size.max() == record.frame.coal.max()
+    assert training(record).technologies["coal"].size.max() == record.frame.coal.max()
 
 
 def test_nothing_ramps_across_a_gap_or_a_fold(simulated):
     hourly, row = simulated.hourly, np.arange(len(simulated.hourly))
     gap = (row >= 200) & (row < 230)
     market = changed(simulated, price=hourly.price.mask(gap), gas=np.where(row < 215, 1000.0, 20_000.0) + row % 2 * 240)
-    data = training(history(market, last="2021-01-31"), FitOptions())
-    assert np.nanmax(data.fleets["gas"].change) == pytest.approx(0.01)
-    assert np.flatnonzero(data.inverse("gas", outside(slice(400, 500), 714)).move == START).tolist() == [0, 200, 400]
-    (gas,) = data.forward(slice(190, 210), {"gas": np.tile(as_coefficients({"constant": 9}), (3, 1))}).segments
+    data = training(history(market, last="2021-01-31"))
+    assert np.nanmax(data.technologies["gas"].change) == pytest.approx(0.01)
+    assert np.flatnonzero(data.inverse("gas", USUAL, outside(slice(400, 500), 714)).move == START).tolist() == [
+        0,
+        200,
+        400,
+    ]
+    (gas,) = data.forward(slice(190, 210), {"gas": np.tile([9.0, 0.0], (3, 1))}).segments
     assert (gas.ramp_cost[10], gas.ramp_up[10], gas.ramp_cost[11]) == (0, 24_000, 9)
 
 
 def test_a_folds_fits_do_not_see_its_prices(month):
-    data = training(month, FitOptions())
-    fold, candidate = contiguous_folds(len(data.price))[2], invopt_tuning.penalties(data.fleets)
-    price = data.price.copy()
+    data = training(month)
+    fold, candidate = contiguous_folds(len(data.sample.price))[2], dict.fromkeys(data.technologies, USUAL)
+    price = data.sample.price.copy()
     price[fold] = price[fold][::-1]
-    plain, reversed_ = CrossValidation(data), CrossValidation(replace(data, price=price))
+    plain, reversed_ = CrossValidation(data), CrossValidation(replace(data, sample=replace(data.sample, price=price)))
     assert reversed_([candidate]) > plain([candidate])
     ours, theirs = ([fits["gas"][candidate["gas"]] for fits in search.fits] for search in (plain, reversed_))
     assert [np.allclose(a, b, atol=1e-6) for a, b in zip(ours, theirs, strict=True)] == [0, 0, 1, 0, 0]
@@ -253,18 +262,18 @@ def test_a_folds_fits_do_not_see_its_prices(month):
 
 def test_tuning_is_seeded_keeps_its_budget_and_is_stored(month, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    first, again, other = (InvOpt.fit(month, FitOptions(tune=True, budget=15, seed=seed)) for seed in (0, 0, 1))
+    first, again, other = (fitted(InvOpt, month, tune=True, budget=15, seed=seed) for seed in (0, 0, 1))
     assert first == again and first.tuning.chosen != other.tuning.chosen
     assert first.tuning.candidates == 15 and len(first.tuning.chosen) == 9
     assert first.tuning.score < first.tuning.default_score
     assert first.technologies["gas"].penalties[0] == first.tuning.chosen["gas.c1"]
-    assert InvOpt.model_validate_json(first.model_dump_json()) == first
+    assert InvOpt.model_type.model_validate_json(first.model_dump_json()) == first
     assert not list(tmp_path.iterdir())
 
 
 def test_a_budget_of_one_keeps_the_defaults(month):
-    found = tune_penalties(training(month, FitOptions()), FitOptions(budget=1))
-    assert tuple(found.chosen.values()) == invopt_tuning.DEFAULT_PENALTIES * 3
+    found = fitted(InvOpt, month, tune=True, budget=1).tuning
+    assert tuple(found.chosen.values()) == USUAL * 3
 
 
 def test_failed_candidates_never_win():
@@ -274,16 +283,16 @@ def test_failed_candidates_never_win():
 
 
 def test_lasso_equals_scikit_learn_on_the_rows(month):
-    model, z = Lasso.fit(month, FitOptions(weights="solar")), features(month.zone, month.frame)
+    model, z = fitted(Lasso, month, weights="solar"), FeatureSet().of(month.frame, "ES")
     price, weight = month.frame.price.to_numpy(), hour_weights(month.frame, "solar")
     table, alpha = (z.dense() * z.scale())[:, 1:], model.settings["penalty"] * price.std() / 2
     expected = PlainLasso(alpha, tol=1e-7, max_iter=100_000, precompute=True).fit(table, price, weight).predict(table)
-    assert np.average(np.abs(model.predict(z) - expected), weights=weight) < 0.02
+    assert np.average(np.abs(model.regress(z) - expected), weights=weight) < 0.02
 
 
 @pytest.mark.parametrize("kind, budget, count", [(Lasso, None, 15), (XGBoost, 2, 2)])
 def test_benchmarks_are_tuned_on_a_grid(month, kind, budget, count):
-    model = kind.fit(month, FitOptions(weights="wind", tune=True, budget=budget))
+    model = fitted(kind, month, weights="wind", tune=True, budget=budget)
     assert model.tuning.candidates == count and model.settings == model.tuning.chosen
     assert model.tuning.score <= model.tuning.default_score
 
@@ -292,7 +301,7 @@ def test_benchmarks_are_tuned_on_a_grid(month, kind, budget, count):
 def test_e1_beats_the_training_mean_and_follows_gas(real_market, zone):
     market = real_market(zone)
     record = history(market, "2015-01-01", "2017-12-31")
-    model, (inputs, _) = InvOpt.fit(record, FitOptions()), observed_inputs(market, "2018-01-01", "2020-12-31")
+    model, (inputs, _) = fitted(InvOpt, record), observed_inputs(market, "2018-01-01", "2020-12-31")
     price, ones = market.hourly.price[inputs.index].to_numpy(), np.ones(len(inputs))
     error = nmae(model.forecast(inputs), price, ones)
     assert error < nmae(ones * record.frame.price.mean(), price, ones)
