@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['THERMAL', 'WEATHER_DRIVEN', 'FLEXIBLE_HYDRO', 'REST', 'CATEGORIES', 'FUELS', 'HOURLY_UNITS', 'DAILY_UNITS',
-           'CAPACITY_UNITS', 'CAPACITIES', 'OBSERVED_INPUTS', 'FUTURE_INPUTS']
+           'CAPACITY_UNITS', 'CAPACITIES', 'OBSERVED_INPUTS', 'ADDITIONS', 'FUTURE_INPUTS']
 
 # %% ../../nbs/data/schema.ipynb #5a79f4e7
 THERMAL = ("nuclear", "lignite", "coal", "gas", "oil")
@@ -25,8 +25,10 @@ DAILY_UNITS = {
 }
 CAPACITY_UNITS = dict.fromkeys((*THERMAL, *WEATHER_DRIVEN, "reservoir", "pumped_storage", *REST), "MW")
 
-# %% ../../nbs/data/schema.ipynb #bec8fd27
+# %% ../../nbs/data/schema.ipynb #3be647e5
 CAPACITIES = tuple(f"capacity_{name}" for name in CAPACITY_UNITS)
 _SHARED = ("load", *WEATHER_DRIVEN, "reservoir", "rest", "temperature", *FUELS, "nuclear_available", *CAPACITIES)
 OBSERVED_INPUTS = (*_SHARED, "local_gas_price", "trade", "pumping_load", "residual_demand")
-FUTURE_INPUTS = (*_SHARED, "capacity_battery", "battery_hours", "capacity_import", "capacity_export")
+ADDITIONS = ("electrolyser", "demand_response", "new_interconnection")  # capacities that only a scenario brings
+_ADDED = tuple(f"capacity_{name}" for name in ADDITIONS)
+FUTURE_INPUTS = (*_SHARED, "capacity_battery", "battery_hours", "capacity_import", "capacity_export", *_ADDED)

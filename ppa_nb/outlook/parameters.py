@@ -5,20 +5,24 @@
 # %% auto #0
 __all__ = ['SERIES', 'HOURLY_SERIES', 'OutlookParameters']
 
-# %% ../../nbs/outlook/parameters.ipynb #1f22b3c9
+# %% ../../nbs/outlook/parameters.ipynb #defa3360
 from datetime import date
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from ..core.stored import Stored
+from ..data.schema import ADDITIONS
 from .risk_drivers import RiskDrivers
-from .scenario import CAPACITY_KEYS, Scenario
+from .scenario import CAPACITY_KEYS, LEVEL_KEYS
 from .weather.demand import EXTRA_TERMS, Demand
+from .weather.effective_fleet import FleetSize
 from .weather.hydro_nuclear import HYDRO, Outages, Water
-from .weather.noise import SCALES, Noise
+from .weather.noise import Noise
 from .weather.quantiles import Quantiles
 from .weather.seasonal import Seasonal
+from .weather.shared_factors import FACTORS
+from .weather.variograms import SCALES
 from .weather.wind_solar import FLEETS, CapacityFactors
 
 SERIES = (*FLEETS, "load", "temperature", *HYDRO, "nuclear")
@@ -26,7 +30,10 @@ HOURLY_SERIES = 4  # the first series vary within a day, and the others have one
 
 
 class OutlookParameters(Stored):
-    """`levels` and `capacity_gw` are the defaults of a scenario's keys."""
+    """`levels` and `capacity_gw` are the defaults of a scenario's keys.
+
+    A fleet without an entry in `sizes` is as large as listed. `flattening` is that of the solar fleet.
+    """
 
     zone: str
     last_day: date
@@ -41,6 +48,8 @@ class OutlookParameters(Stored):
     rest_gw: Seasonal
     noise: Noise
     risk: RiskDrivers
+    sizes: dict[str, FleetSize] = Field(default_factory=dict)
+    flattening: NonNegativeFloat = 0.0
     assumed_risks: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -50,8 +59,8 @@ class OutlookParameters(Stored):
         fleets, daily = self.fleets.values(), [self.temperature, *([self.outages.seasonal] if self.outages else [])]
         hourly = [self.rest_gw, self.demand.recent, *(fleet.seasonal for fleet in fleets)]
         sound = {
-            "levels": set(self.levels) == set(Scenario.model_fields) - {"weather", "capacity_gw"},
-            "capacities": set(self.capacity_gw) == set(CAPACITY_KEYS),
+            "levels": set(self.levels) == set(LEVEL_KEYS),
+            "capacities": set(self.capacity_gw) == set(CAPACITY_KEYS) - set(ADDITIONS),
             "fleets": set(self.fleets) <= set(FLEETS) and all(f.spread.quantiles.shape[1] == 24 for f in fleets),
             "water": all(
                 n in HYDRO and w.seasonal.has_shape(1 if n == "reservoir" else 24) for n, w in self.water.items()
@@ -60,6 +69,8 @@ class OutlookParameters(Stored):
             "demand": self.demand.seasonal.has_shape(24, EXTRA_TERMS) and self.demand.deviation.shape == (24,),
             "noise": self.noise.loadings.shape == (2, len(SCALES), len(SERIES), len(SERIES))
             and self.noise.hourly == HOURLY_SERIES,
+            "shared factors": not self.noise.shared
+            or self.noise.shared.loadings.shape == (len(SCALES), len(SERIES), max(FACTORS)),
             "risk settings": None not in dict(self.risk).values(),
         }
         if faulty := [name for name, whole in sound.items() if not whole]:

@@ -79,12 +79,14 @@ def by_month(name: str, assumption: Assumption, years: range, weights: Floats, t
     in_split_year = np.isin(month, middles)
     return Monthly(np.interp(np.where(single | in_split_year, month, midyear), middles, values), keyed, single)
 
-# %% ../../nbs/outlook/periods.ipynb #add10ed6
+# %% ../../nbs/outlook/periods.ipynb #321d3ea3
 def by_hour(assumption: Assumption, clock: pd.DatetimeIndex) -> Floats:
     """A capacity at each local time of `clock`."""
     if not isinstance(assumption, dict):
         return np.full(len(clock), float(assumption))
     starts = np.array([f"{key}-01"[:7] for key in assumption], dtype="datetime64[M]").astype("datetime64[h]")
     order = np.argsort(starts)
-    now = clock.to_numpy().astype("datetime64[h]").astype(float)
-    return np.interp(now, starts[order].astype(float), np.array(list(assumption.values()))[order])
+    now = clock.to_numpy()
+    return np.interp(
+        now.view(np.int64), starts[order].astype(now.dtype).view(np.int64), np.array(list(assumption.values()))[order]
+    )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ASSUMED_CORRELATION', 'fleet_correlation', 'PlantProfile']
 
-# %% ../../nbs/outlook/plant_profile.ipynb #9e152363
+# %% ../../nbs/outlook/plant_profile.ipynb #28266492
 import zlib
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -21,6 +21,7 @@ from ..data.history import History
 from ..data.zones import Zone, get_zone
 from .parameters import OutlookParameters
 from .weather.noise import Noise
+from .weather.random_streams import PLANT
 from .weather.seasonal import Days
 from .weather.wind_solar import FLEETS, observed_factor
 
@@ -29,7 +30,6 @@ _BINS = 64  # equally likely values for each month and hour
 _EDGES = np.array([NormalDist().inv_cdf(k / _BINS) for k in range(1, _BINS)])
 _FEWEST_VALUES = 10  # for one month and hour
 _SETTLED_HOURS = 4 * 8760
-_PLANT_STREAM = 4
 
 # %% ../../nbs/outlook/plant_profile.ipynb #e7d0efd4
 def _cells(index: pd.Index) -> np.ndarray:
@@ -116,7 +116,7 @@ def _checked(series: pd.Series, technology: str, correlation: float | None) -> p
         raise InputError("The plant's profile has no output above zero, or an infinite one. Give its output in MW.")
     return series.astype(float).tz_convert("UTC").sort_index().asfreq("h").clip(lower=0)
 
-# %% ../../nbs/outlook/plant_profile.ipynb #fa75d9af
+# %% ../../nbs/outlook/plant_profile.ipynb #e57179da
 @dataclass(frozen=True, eq=False, repr=False)
 class PlantProfile:
     """A plant's output in MW as a function of the simulated weather. `notes` say what had to be assumed."""
@@ -173,7 +173,7 @@ class PlantProfile:
         # Two plants get different local noise, and one plant keeps its own when it is scaled to another size.
         name = zlib.crc32((np.sum(self.table, axis=1) > self.table.sum() / 288).tobytes())
         first_hour = int(path_frame.index[0].timestamp()) // 3600
-        own = self.noise.draw(seed, number, (_PLANT_STREAM, name), first_hour, len(cell))[0]
+        own = self.noise.draw(seed, number, (PLANT, name), first_hour, len(cell)).hourly[0]
         score = self.correlation * fleet + np.sqrt(1 - self.correlation**2) * own
         return self.table[cell, np.searchsorted(_EDGES, score)]
 

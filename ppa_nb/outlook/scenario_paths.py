@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['COLUMNS', 'ScenarioPaths']
 
-# %% ../../nbs/outlook/scenario_paths.ipynb #71c06b25
+# %% ../../nbs/outlook/scenario_paths.ipynb #9e7e8044
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -13,25 +14,33 @@ import pandas as pd
 
 from ..core.stored import Floats
 from ..data.calendar import Day, as_day, hours
-from ..data.schema import FUELS, FUTURE_INPUTS, REST
+from ..data.schema import ADDITIONS, FUELS, FUTURE_INPUTS, REST
 from ..data.zones import get_zone
-from .horizon import FleetDraws, Horizon, HydroDraws, LoadDraws, NuclearDraws
+from .fleet_draws import FleetDraws
+from .horizon import Horizon, HydroDraws, LoadDraws, NuclearDraws
 from .parameters import SERIES, OutlookParameters
-from .risk_drivers import RiskDrivers, hydro_multipliers, price_multipliers, shocked_availability
+from ppa_nb.outlook.risk_drivers import (
+    RiskDrivers,
+    hydro_multipliers,
+    hydro_scores,
+    price_multipliers,
+    shocked_availability,
+)
 from .scenario import Scenario
-from .scenario_checks import check_scale, describe_defaults, fleet_notes
+from .scenario_checks import capacity_jumps, check_scale, describe_defaults, fleet_notes
 from .weather.hydro_nuclear import HYDRO
+from .weather.random_streams import NUCLEAR_YEARS, WEATHER
 from .weather.wind_solar import FLEETS
 
 COLUMNS = (*FUTURE_INPUTS, *(f"{kind}_{name}" for kind in ("factor", "score") for name in FLEETS))
-_WEATHER_STREAM = (0,)
 
-# %% ../../nbs/outlook/scenario_paths.ipynb #b4fa5420
+# %% ../../nbs/outlook/scenario_paths.ipynb #8d7f7355
 class ScenarioPaths:
     """A scenario over a range of local days.
 
     `assumptions` is a table by year of all that is assumed, with capacities on 1 January, and `defaults` names the
-    keys that were left out. If `smooth`, the weather is seasonal and the same on every path.
+    keys that were left out. `notes` say what stands in for them, and `cautions` where a stated fleet looks wrong. If
+    `smooth`, the weather is seasonal and the same on every path.
     """
 
     def __init__(self, outlook: OutlookParameters, scenario: Scenario, first: Day, last: Day) -> None:
@@ -41,23 +50,31 @@ class ScenarioPaths:
         self._horizon = horizon = Horizon(outlook, scenario, range(as_day(first).year, as_day(last).year + 1))
         start = int(horizon.index.searchsorted(self.index[0]))
         self._range = slice(start, start + len(self.index))
-        self._load, self._renewables = LoadDraws(horizon), FleetDraws(horizon)
-        self._hydro, self._nuclear = HydroDraws(horizon), NuclearDraws(horizon)
-        self._prices = np.column_stack(
-            [horizon.monthly(name).value.ravel() * scenario.multiplier(name) for name in FUELS]
-        )
-        rest = 1000 * horizon.days.hourly(outlook.rest_gw.predict(horizon.days.season)).clip(0) * horizon.growth(*REST)
-        self._fixed = {f"capacity_{name}": mw for name, mw in horizon.capacity.items()}
-        self._fixed |= {"rest": rest, "battery_hours": horizon.monthly("battery_hours").value.ravel()[horizon.month]}
-        self.assumptions = self._yearly()
+        self._load, self._hydro, self._nuclear = LoadDraws(horizon), HydroDraws(horizon), NuclearDraws(horizon)
+        self._renewables = FleetDraws(horizon, self._load.yearly_mean_mw())
+        self._prices = np.column_stack([horizon.monthly(n).value.ravel() * scenario.multiplier(n) for n in FUELS])
+        self._fixed, self.assumptions = self._fixed_columns(), self._yearly()
         check_scale(outlook, scenario, self.assumptions, horizon.capacity, horizon.sums(self._hydro.usual))
         self.assumptions["demand_twh"] *= scenario.multiplier("demand")
         self.defaults, self.notes = describe_defaults(outlook, scenario)
+        self.cautions = capacity_jumps(outlook, scenario, horizon.years.start)
         if horizon.capacity["wind_offshore"].any():
             self.notes += self.require("wind_offshore")
         for name in FLEETS[:2]:
             if name in scenario.capacity_gw and horizon.capacity[name].any():
                 self.require(name)
+
+    def _fixed_columns(self) -> pd.DataFrame:
+        """The columns that are the same on every path."""
+        horizon = self._horizon
+        rest = horizon.days.hourly(horizon.outlook.rest_gw.predict(horizon.days.season)).clip(0)
+        columns = {f"capacity_{name}": mw for name, mw in horizon.capacity.items()}
+        columns["rest"] = 1000 * rest * horizon.growth(*REST)
+        columns["battery_hours"] = horizon.monthly("battery_hours").value.ravel()[horizon.month]
+        return self._table(columns)
+
+    def _table(self, columns: dict[str, Floats]) -> pd.DataFrame:
+        return pd.DataFrame({name: values[self._range] for name, values in columns.items()}, self.index, copy=False)
 
     def _yearly(self) -> pd.DataFrame:
         horizon, length = self._horizon, self._horizon.sums()
@@ -65,9 +82,11 @@ class ScenarioPaths:
         means |= {name: horizon.monthly(name).value for name in ("nuclear_availability", "battery_hours")}
         table = {"demand_twh": self._load.energy.mwh.sum(axis=1) / 1e6}
         table["hydro_twh"] = self._hydro.energy.mwh.sum(axis=1) / 1e6
+        table |= {key: mwh.sum(axis=1) / 1e6 for key, mwh in self._renewables.stated_mwh.items()}
         table |= {name: np.average(value.reshape(-1, 12), axis=1, weights=length) for name, value in means.items()}
         january = np.searchsorted(horizon.month, 12 * np.arange(len(horizon.years)))
-        table |= {f"{name}_gw": mw[january] / 1000 for name, mw in horizon.capacity.items()}
+        built = {name: mw for name, mw in horizon.capacity.items() if name not in ADDITIONS or mw.any()}
+        table |= {f"{name}_gw": mw[january] / 1000 for name, mw in built.items()}
         return pd.DataFrame(table, index=pd.Index(horizon.years, name="year")).round(9)
 
     def require(self, technology: str) -> list[str]:
@@ -78,29 +97,41 @@ class ScenarioPaths:
         """The scores of each hour and of each local day; none for seasonal weather."""
         if self.smooth:
             return {}, {}
-        horizon = self._horizon
-        first_hour = int(horizon.index[0].timestamp()) // 3600
-        scores = horizon.outlook.noise.draw(seed, number, _WEATHER_STREAM, first_hour, len(horizon.index))
-        return dict(zip(SERIES, scores, strict=True)), dict(zip(SERIES, scores[:, 12::24], strict=True))
+        index, noise = self._horizon.index, self._horizon.outlook.noise
+        hourly, daily = noise.draw(seed, number, (WEATHER,), int(index[0].timestamp()) // 3600, len(index))
+        return dict(zip(SERIES, hourly, strict=False)), dict(zip(SERIES[len(hourly) :], daily, strict=True))
 
-    def path(self, seed: int, number: int, risk: RiskDrivers | None = None) -> pd.DataFrame:
+    def _shocks(
+        self, seed: int, number: int, risk: RiskDrivers, today: date | None
+    ) -> tuple[Floats, Floats | float, Floats]:
+        """The monthly fuel prices, the yearly multiplier of hydro, and the nuclear availability on a risk path."""
+        outlook, years, nuclear = self._horizon.outlook, self._horizon.years, self._nuclear
+        mean_mw = np.array([outlook.water[name].mean_mw if name in outlook.water else 0 for name in SERIES])
+        return (
+            self._prices
+            * price_multipliers(risk, seed, number, today or outlook.last_day, years, dated=today is not None),
+            hydro_multipliers(risk, hydro_scores(outlook.noise, mean_mw, seed, number, years)),
+            shocked_availability(
+                risk, seed, number, nuclear.means, nuclear.year, outlook.noise.own_stream(NUCLEAR_YEARS)
+            ),
+        )
+
+    def path(self, seed: int, number: int, risk: RiskDrivers | None = None, today: date | None = None) -> pd.DataFrame:
         """One simulated future: `FUTURE_INPUTS`, and each fleet's `factor_` and the normal `score_` behind it.
 
-        A factor is the output before curtailment per MW installed. Paths 2k and 2k + 1 mirror each other.
+        A factor is a plant's output per MW, before curtailment. Paths 2k and 2k + 1 mirror each other. With `risk`,
+        fuel prices are known on the day `today`, and by default on the model's last day.
         """
-        horizon, prices, availability = self._horizon, self._prices, self._nuclear.means
-        wetness: Floats | float = 1.0
-        if risk is not None:
-            risk = risk.over(horizon.outlook.risk)
-            prices = prices * price_multipliers(risk, seed, number, horizon.outlook.last_day, horizon.years)
-            wetness = hydro_multipliers(risk, seed, number, horizon.years)
-            availability = shocked_availability(risk, seed, number, availability, self._nuclear.year)
+        prices, wetness, availability = (
+            (self._prices, 1.0, self._nuclear.means)
+            if risk is None
+            else self._shocks(seed, number, risk.over(self._horizon.outlook.risk), today)
+        )
         hourly, daily = self._scores(seed, number)
-        columns = self._fixed | self._load.draw(hourly, daily) | self._renewables.draw(hourly)
-        columns |= self._hydro.draw(daily, wetness) | {"nuclear_available": self._nuclear.draw(daily, availability)}
-        columns |= {name: monthly[horizon.month] for name, monthly in zip(FUELS, prices.T, strict=True)}
-        values = np.array([columns[name][self._range] for name in COLUMNS])
-        return pd.DataFrame(values.T, index=self.index, columns=list(COLUMNS), copy=False)
+        columns = self._load.draw(hourly, daily) | self._renewables.draw(hourly) | self._hydro.draw(daily, wetness)
+        columns["nuclear_available"] = self._nuclear.draw(daily, availability)
+        columns |= {name: monthly[self._horizon.month] for name, monthly in zip(FUELS, prices.T, strict=True)}
+        return pd.concat([self._table(columns), self._fixed], axis=1)[list(COLUMNS)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments  # a few parameters travel to a worker, not years of hourly arrays

@@ -271,7 +271,7 @@ def test_drivers_keep_their_mean_and_have_the_stated_spread():
     expected = 0.5 * np.sqrt((1 - np.exp(-2 * rate * np.array([1, 6]))) / (2 * rate))
     assert np.log(prices[:, [11, 71], 0]).std(axis=0) == pytest.approx(expected, rel=0.06)
     assert np.corrcoef(np.log(prices[:, 30].T)) == pytest.approx(risk.correlation(), abs=0.08)
-    wet = np.array([hydro_multipliers(risk, 0, n, range(2027, 2029)) for n in numbers])
+    wet = hydro_multipliers(risk, np.random.default_rng(0).standard_normal(8000))
     assert (wet.mean(), np.log(wet).std()) == pytest.approx((1, 0.15), abs=0.007)
     shares = np.array(
         [shocked_availability(risk, 0, n, np.array([0.7, 0.95]), np.array([2027, 2028])) for n in numbers]
@@ -391,7 +391,8 @@ def test_real_breaks_are_handled(real):
 
 
 def test_spains_night_output_does_not_grow_with_its_solar_fleet(real):
-    now, later = (plan(real("ES")[1], weather="seasonal", capacity_gw={"solar": gw}).path(0, 0) for gw in (29, 87))
+    unflattened = real("ES")[1].model_copy(update={"flattening": 0.0})
+    now, later = (plan(unflattened, weather="seasonal", capacity_gw={"solar": gw}).path(0, 0) for gw in (29, 87))
     night = now.index.hour == 23
     assert later.solar[night].mean() == pytest.approx(now.solar[night].mean(), rel=0.2)
     assert later.solar.sum() == pytest.approx(3 * now.solar.sum(), rel=0.001)

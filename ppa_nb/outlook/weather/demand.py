@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SHAPE_HALF_LIFE', 'DAILY_SHAPE_HALF_LIFE', 'EXTRA_TERMS', 'calendar_terms', 'temperature_terms', 'Demand']
 
-# %% ../../../nbs/outlook/weather/demand.ipynb #52e7fc9d
+# %% ../../../nbs/outlook/weather/demand.ipynb #7d7a7968
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 from ...core.stored import Array, Floats, Stored
 from ...data.calendar import calendar
 from ...data.zones import Zone
-from .noise import ar1
+from .random_streams import ar1
 from .seasonal import Days, Seasonal, drift, seasons_seen
 
 SHAPE_HALF_LIFE = 3.0  # years

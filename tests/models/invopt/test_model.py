@@ -56,7 +56,9 @@ def model(models):
 
 def as_future(frame):
     extra = {"capacity_battery": 0.0, "battery_hours": 0.0, "capacity_import": 0.0, "capacity_export": 0.0}
-    return frame.assign(**extra, nuclear_available=frame.capacity_nuclear)[list(FUTURE_INPUTS)]
+    return frame.assign(**extra, nuclear_available=frame.capacity_nuclear).reindex(
+        columns=FUTURE_INPUTS, fill_value=0.0
+    )
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@
 __all__ = ['SAMPLED_HOURS', 'INGREDIENTS', 'FitSettings', 'check_ingredients', 'bridged', 'as_scenario', 'as_observed',
            'bidding_fossils', 'Sample', 'thermal_outputs']
 
-# %% ../../../../nbs/models/structural/fitting/training.ipynb #611dfbda
+# %% ../../../../nbs/models/structural/fitting/training.ipynb #96a85a8c
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ from ....core.errors import InputError
 from ....core.stored import Floats, Stored
 from ....data.calendar import local
 from ....data.history import History
-from ....data.schema import FUTURE_INPUTS, OBSERVED_INPUTS
+from ....data.schema import ADDITIONS, FUTURE_INPUTS, OBSERVED_INPUTS
 from ...curtailment import uncurtailed
 from ...metrics import Weights, hour_weights
 from ..drivers import RENEWABLES, Drivers, at_hours
@@ -56,7 +56,7 @@ def check_ingredients(names: tuple[str, ...]) -> None:
     if unknown := [name for name in names if name not in INGREDIENTS]:
         raise InputError(f"Unknown ingredient '{unknown[0]}'. Leave out any of: {', '.join(INGREDIENTS)}.")
 
-# %% ../../../../nbs/models/structural/fitting/training.ipynb #e5b63630
+# %% ../../../../nbs/models/structural/fitting/training.ipynb #ae35e53b
 def bridged(history: History) -> pd.DataFrame:
     """The history's inputs and outputs, with straight lines across the gaps."""
     return history.frame.drop(columns=["price", "nuclear_available"]).interpolate(limit_direction="both")
@@ -78,6 +78,7 @@ def as_scenario(history: History) -> pd.DataFrame:
     for name in FOSSILS:
         shown = frame[name].groupby(day.year).transform("quantile", 0.999)
         columns[f"capacity_{name}"] = np.maximum(frame[f"capacity_{name}"], shown) * history.reported[name]
+    columns |= {f"capacity_{name}": 0.0 for name in ADDITIONS}
     return frame.assign(**columns)[list(FUTURE_INPUTS)]
 
 
