@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['FitOptions', 'Simulation', 'PriceModel']
 
-# %% ../../nbs/models/interface.ipynb #6683ec42
+# %% ../../nbs/models/interface.ipynb #6c916e74
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -58,7 +59,7 @@ class FitOptions:
         if self.seed < 0:
             raise InputError(f"The seed is {self.seed}. Give a whole number of 0 or more.")
 
-# %% ../../nbs/models/interface.ipynb #4deb2b1b
+# %% ../../nbs/models/interface.ipynb #18ec940d
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """Hourly prices in EUR/MWh and, where the model knows it, net output by technology in MW."""
@@ -89,6 +90,16 @@ class PriceModel(Stored):
     def simulate(self, inputs: pd.DataFrame, solver: str = "native", fast: bool = False) -> Simulation:
         """Prices for consecutive future hours, from `FUTURE_INPUTS`. `fast` allows a cheaper, approximate dispatch."""
         return Simulation(self.checked_forecast(inputs, solver))
+
+    def zones_for(self, named: Sequence[str]) -> tuple[str, ...]:
+        """The zones to simulate for prices in the `named` ones. A model of several zones may add their neighbours."""
+        return tuple(named)
+
+    def simulate_zones(
+        self, inputs: Mapping[str, pd.DataFrame], solver: str = "native", fast: bool = False
+    ) -> Mapping[str, Simulation]:
+        """`simulate` for the zones of `inputs`, which share their hours, with the same `solver` and `fast`."""
+        return {self.zone: self.simulate(inputs[self.zone], solver, fast)}
 
     def cautions(self, inputs: pd.DataFrame) -> list[str]:
         """Sentences on where `FUTURE_INPUTS` lie far from what the model was fitted on, or are ignored by it."""

@@ -46,7 +46,7 @@ class _OtherZone:
         table = pd.concat(tables) if len(tables) > 1 else tables[0]
         return (table if self.rows is None else table.take(self.rows)).set_axis(self.index)
 
-# %% ../../nbs/outlook/joint_paths.ipynb #a198ec54
+# %% ../../nbs/outlook/joint_paths.ipynb #9094951e
 def check_zones(scenario: Scenario, zone: str, known: Iterable[str]) -> None:
     """Refuse a table under `zones` that is for the case's own zone, or for one that the model does not hold."""
     if zone in scenario.zones:
@@ -61,7 +61,7 @@ def check_zones(scenario: Scenario, zone: str, known: Iterable[str]) -> None:
 class JointPaths:
     """A scenario over the local days of `zone`, for that zone and the other `zones`; by default all of `outlooks`.
 
-    `own` is the part for `zone` itself. `notes` and `cautions` are those of all zones.
+    `own`, `assumptions` and `defaults` are those of `zone` itself, and `notes` and `cautions` those of all zones.
     """
 
     def __init__(
@@ -82,6 +82,7 @@ class JointPaths:
         used = {code: outlooks[code] for code in (*self.zones, *scenario.zones)}
         self._arguments = (used, zone, scenario, as_day(first), as_day(last), self.zones)
         self.own = ScenarioPaths(outlooks[zone], scenario, first, last)
+        self.smooth, self.assumptions, self.defaults = self.own.smooth, self.own.assumptions, self.own.defaults
         self.notes, self.cautions, self._others = list(self.own.notes), list(self.own.cautions), {}
         for code in self.zones[1:]:
             stated = scenario.zones.get(code, Scenario()).model_copy(update={"weather": scenario.weather})

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['RISK_PATHS', 'SEEDS', 'SOLVERS', 'check_options', 'value_case']
 
-# %% ../../nbs/valuation/engine.ipynb #a1921047
+# %% ../../nbs/valuation/engine.ipynb #fff87cb7
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,7 @@ RISK_PATHS = Between(2, 100_000, "Give the number of risk paths, such as 200.")
 SEEDS = Between(0, 2**32 - 1, "Give a whole number, such as 1.")
 SOLVERS = ("native", "piqp", "clarabel", "mosek")
 
-# %% ../../nbs/valuation/engine.ipynb #2604e217
+# %% ../../nbs/valuation/engine.ipynb #cb4c553b
 def check_options(paths: int | None, seed: int, solver: str) -> None:
     """Refuse options that are past the limits."""
     with at("paths"):
@@ -51,9 +52,10 @@ def _check_model(builder: ScenarioBuilder) -> list[str]:
         case.risk.over_fitted(outlook.risk)
     for name in (name for name, scenario in case.scenarios.items() if scenario.prices is None):
         input_paths = builder.input_paths(name)
-    for key, plants in dict(map(case.plant_of, case.deals)).items():
+    for place in case.deals:
+        key, plants = case.plant_of(place)
         with at(f"{key}.technology"):
-            notes += [note for plant in plants for note in input_paths.require(plant.technology)]
+            notes += [note for plant in plants for note in input_paths.require(case.zone_of(place), plant.technology)]
     return notes
 
 
@@ -73,7 +75,7 @@ def _case_cautions(case: Case, sensitivity: bool) -> list[str]:
             notes.append(f"Scenario {name} brings its own prices, so it has no sensitivities.")
     return notes
 
-# %% ../../nbs/valuation/engine.ipynb #46bdc469
+# %% ../../nbs/valuation/engine.ipynb #4ffa7f67
 def _average(
     builder: ScenarioBuilder, portfolio: Portfolio, name: str, scheduler: str | None
 ) -> tuple[PriceSource, expectation.Expectation]:
@@ -116,7 +118,7 @@ def _expected(case: Case, source: PriceSource, found: expectation.Expectation) -
 def value_case(
     case: Case,
     price_model: PriceModel | None = None,
-    outlook: Outlook | None = None,
+    outlook: Outlook | Mapping[str, Outlook] | None = None,
     card: ModelCard | None = None,
     *,
     paths: int | None = None,
@@ -125,9 +127,13 @@ def value_case(
     scheduler: str | None = None,
     solver: str = "native",
 ) -> Valuation:
-    """Value the contract and its offers in each scenario. `paths` is the number of risk paths."""
+    """Value the contract and its offers in each scenario. `paths` is the number of risk paths.
+
+    A model of several zones comes with an `outlook` for each, by zone.
+    """
     check_options(paths, seed, solver)
-    builder = ScenarioBuilder(case, price_model, outlook, int(seed), solver)
+    outlooks = {outlook.zone: outlook} if isinstance(outlook, Outlook) else outlook or {}
+    builder = ScenarioBuilder(case, price_model, outlooks, int(seed), solver)
     with at(case.source):
         if price_model and price_model.zone != case.zone:
             zones = f"the case is for {case.zone}, but the model is for {price_model.zone}"

@@ -36,7 +36,7 @@ CHANGES = tuple(step / 20 for step in range(-6, 7))
 SENSITIVITY_PATH_YEARS = 8
 _BY_FLOOR, _MAP = "payments_by_floor", "price_map"
 
-# %% ../../nbs/valuation/expectation.ipynb #10768d71
+# %% ../../nbs/valuation/expectation.ipynb #9c0ad47a
 @dataclass(frozen=True, eq=False)
 class Expectation:
     """Each deal's mean sums, the mean price by month and hour, and the standard error of the break-even price."""
@@ -70,7 +70,7 @@ def _reduce_path(
     sides = np.array([even, [hours.yearly(path.price * path.outputs[0]), hours.yearly(path.outputs[0])]])
     if number or not isinstance(source, SimulatedScenario) or path.inputs is None:
         return deals, sides, []
-    return deals, sides, source.model.cautions(path.inputs)
+    return deals, sides, [*source.input_paths.cautions, *source.model.cautions(path.inputs)]
 
 # %% ../../nbs/valuation/expectation.ipynb #f6eed96b
 def _standard_error(worth: Floats, volume: Floats) -> float:

@@ -5,22 +5,22 @@
 # %% auto #0
 __all__ = ['PATH_YEARS', 'MOST_DEFAULT_PATHS', 'PriceSource', 'paths_for', 'SimulatedScenario', 'ScenarioBuilder']
 
-# %% ../../nbs/valuation/price_paths.ipynb #8c11ace9
-from collections.abc import Mapping
+# %% ../../nbs/valuation/price_paths.ipynb #73f16dd1
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from math import ceil
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import SolveError
+from ..core.errors import InputError, SolveError
 from ..core.stored import Floats
 from ..models.interface import PriceModel
 from ..outlook.fitted_outlook import Outlook
+from ..outlook.joint_paths import JointPaths
 from ..outlook.risk_drivers import RiskDrivers
-from ..outlook.scenario_paths import ScenarioPaths
 from .case.case import Case, at
-from .case.contract import Contract
 from .case.plant import Generator, Plant, generator
 from .case.scenarios import CaseScenario
 from .case.timeline import HOURS_A_YEAR, Timeline, whole_years
@@ -35,40 +35,48 @@ def paths_for(hours: Timeline, path_years: float = PATH_YEARS) -> int:
     """An even number of paths that together last `path_years`, so a short contract gets more of them."""
     return min(2 * ceil(round(path_years * HOURS_A_YEAR / len(hours) / 2, 1)) or 2, MOST_DEFAULT_PATHS)
 
-# %% ../../nbs/valuation/price_paths.ipynb #b6eda61e
+# %% ../../nbs/valuation/price_paths.ipynb #b06f5b38
 @dataclass(frozen=True, eq=False)
 class SimulatedScenario:
-    """A scenario that the model prices. `plants` holds the parts of the plant behind each deal.
+    """A scenario that the model prices in `zones`, the case's first. `plants` holds the parts of each deal's plant.
 
-    `factors` anchor each zone's prices to forwards, hour by hour.
+    `factors` anchor each zone's prices to forwards, hour by hour. Risk starts on the day `today`, if there is one.
     """
 
-    input_paths: ScenarioPaths
+    input_paths: JointPaths
     model: PriceModel
+    zones: tuple[str, ...]
     plants: tuple[tuple[Generator, ...], ...]
     seed: int
     solver: str
     count: int
+    today: date | None = None
     factors: Mapping[str, Floats] = field(default_factory=dict)
 
     def path(self, number: int, risk: RiskDrivers | None = None, fast: bool = False) -> PricePath:
-        inputs = self.input_paths.path(self.seed, number, risk)
-        price = np.round(self.model.simulate(inputs, self.solver, fast).price, 2) + 0.0
-        if not np.isfinite(price).all():
+        inputs = self.input_paths.path(self.seed, number, risk, self.today)
+        simulated = self.model.simulate_zones(inputs, self.solver, fast)
+        prices = {zone: np.round(simulated[zone].price, 2) + 0.0 for zone in self.zones}
+        if not all(np.isfinite(price).all() for price in prices.values()):
             raise SolveError(f"The model gave prices that are not numbers on path {number}. Try another --solver.")
-        made = {part: part.output(inputs, self.seed, number) for part in {p for parts in self.plants for p in parts}}
+        named = {zone: inputs[zone] for zone in self.zones}
+        return PricePath(prices, self._outputs(named, number), named).anchored(self.factors)
+
+    def _outputs(self, inputs: Mapping[str, pd.DataFrame], number: int) -> tuple[Floats, ...]:
+        """The output behind each deal, in the weather of its plant's own zone."""
+        distinct = {part for parts in self.plants for part in parts}
+        made = {part: part.output(inputs[part.zone], self.seed, number) for part in distinct}
         if not all(np.isfinite(output).all() for output in made.values()):
             raise SolveError(f"The plant's simulated output is not a number on path {number}. Give a fuller profile.")
-        outputs = tuple(np.sum([made[part] for part in parts], axis=0) for parts in self.plants)
-        return PricePath({self.model.zone: price}, outputs, {self.model.zone: inputs}).anchored(self.factors)
+        return tuple(np.sum([made[part] for part in parts], axis=0) for parts in self.plants)
 
 
 PriceSource = SimulatedScenario | OwnPrices
 
-# %% ../../nbs/valuation/price_paths.ipynb #fc53d0b9
+# %% ../../nbs/valuation/price_paths.ipynb #7dd5b18e
 @dataclass(frozen=True, eq=False)
 class ScenarioBuilder:
-    """Prepares the scenarios of one case. The model and the outlook may be None if every scenario brings prices.
+    """Prepares the scenarios of one case. It needs no model and no outlooks if every scenario brings prices.
 
     `counts` holds the number of weather paths of each scenario that turned out to need more than the first ones,
     and `factors` what anchors each scenario's prices, once that is known.
@@ -76,32 +84,49 @@ class ScenarioBuilder:
 
     case: Case
     model: PriceModel | None
-    outlook: Outlook | None
+    outlooks: Mapping[str, Outlook]
     seed: int
     solver: str
     counts: dict[str, int] = field(default_factory=dict)
     factors: dict[str, Mapping[str, Floats]] = field(default_factory=dict)
 
-    def input_paths(
-        self, name: str, hours: Timeline | None = None, scenario: CaseScenario | None = None
-    ) -> ScenarioPaths:
-        assert self.outlook is not None
-        hours = hours or self.case.hours
-        with at(f"scenarios.{name}"):
-            return self.outlook.plan(scenario or self.case.scenarios[name], hours.first, hours.last)
+    @property
+    def outlook(self) -> Outlook | None:
+        """That of the case's zone."""
+        return self.outlooks.get(self.case.zone)
 
-    def count(self, name: str, input_paths: ScenarioPaths, hours: Timeline) -> int:
+    @property
+    def zones(self) -> tuple[str, ...]:
+        """The zones to simulate. All scenarios have the same, so that they differ by their assumptions alone."""
+        assert self.model is not None
+        stated = [code for scenario in self.case.scenarios.values() for code in scenario.zones if code in self.outlooks]
+        return self.model.zones_for(tuple(dict.fromkeys([*self.case.zones, *stated])))
+
+    def input_paths(
+        self, name: str, hours: Timeline | None = None, scenario: CaseScenario | None = None, zones: Sequence[str] = ()
+    ) -> JointPaths:
+        """A scenario's inputs; by default on the case's hours, and in all the zones that its prices need."""
+        hours, scenario = hours or self.case.hours, scenario or self.case.scenarios[name]
+        if unknown := [zone for zone in self.case.zones if zone not in self.outlooks]:
+            raise InputError(
+                f"The case names {unknown[0]}, but the model holds only {', '.join(self.outlooks)}. Pass a model that "
+                f"was fitted with both, as by `ppa-nb fit MARKETS --zone {','.join(self.case.zones)}`."
+            )
+        with at(f"scenarios.{name}"):
+            return JointPaths(self.outlooks, self.case.zone, scenario, hours.first, hours.last, zones or self.zones)
+
+    def count(self, name: str, input_paths: JointPaths, hours: Timeline) -> int:
         return 1 if input_paths.smooth else self.case.weather_paths or self.counts.get(name) or paths_for(hours)
 
-    def _generator(self, plant: Plant, name: str, deal: Contract) -> Generator:
-        assert self.outlook is not None
-        built = generator(plant, self.outlook)
+    def _generator(self, plant: Plant, name: str, place: str) -> Generator:
+        zone, deal = self.case.zone_of(place), self.case.owner_of(place)
+        built = generator(plant, self.outlooks[zone])
         scale = built.scale * plant.losses(self.case.hours, deal.start)
         if plant.yield_mwh is not None:
             span, years = whole_years(self.case.hours.zone, *self.case.days_left(deal))
-            input_paths = self.input_paths(name, span)
+            input_paths = self.input_paths(name, span, zones=[zone])
             numbers = range(self.count(name, input_paths, span))
-            totals = [built.output(input_paths.path(self.seed, n), self.seed, n).sum() for n in numbers]
+            totals = [built.output(input_paths.path(self.seed, n)[zone], self.seed, n).sum() for n in numbers]
             scale *= plant.scale_to_yield(float(np.mean(totals)) / years)
         return replace(built, scale=scale)
 
@@ -110,15 +135,17 @@ class ScenarioBuilder:
         if case.scenarios[name].prices:
             return own_prices(case, case.scenarios[name])
         assert self.model is not None
-        input_paths, sites = self.input_paths(name), {}
+        input_paths, behind = self.input_paths(name), []
+        sites: dict[tuple[str, str], tuple[Generator, ...]] = {}
         for place in case.deals:
             key, plants = case.plant_of(place)
-            if key not in sites:
+            if (site := (key, case.zone_of(place))) not in sites:
                 with at(key):
-                    sites[key] = tuple(self._generator(plant, name, case.owner_of(place)) for plant in plants)
-        behind = tuple(sites[case.plant_of(place)[0]] for place in case.deals)
+                    sites[site] = tuple(self._generator(plant, name, place) for plant in plants)
+            behind.append(sites[site])
         count, factors = self.count(name, input_paths, case.hours), self.factors.get(name, {})
-        return SimulatedScenario(input_paths, self.model, behind, self.seed, self.solver, count, factors)
+        settings = (self.seed, self.solver, count, case.valuation_date, factors)
+        return SimulatedScenario(input_paths, self.model, tuple(case.zones), tuple(behind), *settings)
 
     def hourly(self, name: str) -> pd.DataFrame:
         """The contract hour by hour on the scenario's first path."""

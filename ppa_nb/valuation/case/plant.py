@@ -101,11 +101,12 @@ def _parts(value: Any) -> Any:
 
 Mix = Annotated[tuple[Plant, ...], BeforeValidator(_parts)]
 
-# %% ../../../nbs/valuation/case/plant.ipynb #680c77da
+# %% ../../../nbs/valuation/case/plant.ipynb #e9f7ba45
 @dataclass(frozen=True, eq=False)
 class Generator:
-    """A plant in simulated weather. `scale` turns the fleet factor, or the mapped profile, into MW."""
+    """A plant in its `zone`'s simulated weather. `scale` turns the fleet factor, or the mapped profile, into MW."""
 
+    zone: str
     technology: str
     profile: PlantProfile | None
     scale: Floats | float
@@ -120,7 +121,7 @@ class Generator:
 def generator(plant: Plant, outlook: Outlook) -> Generator:
     """The plant as it is built, before its stated yield and its losses."""
     if (profile := plant.sized_profile) is None:
-        return Generator(plant.technology, None, plant.capacity_mw)
+        return Generator(outlook.zone, plant.technology, None, plant.capacity_mw)
     record = history(load_market(plant.market, outlook.zone)) if plant.market else None
     mapped = PlantProfile.fit(profile.series, plant.technology, outlook.zone, plant.fleet_correlation, outlook, record)
-    return Generator(plant.technology, mapped, 1.0)
+    return Generator(outlook.zone, plant.technology, mapped, 1.0)
