@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['Case', 'FitOptions', 'History', 'InputError', 'Market', 'Markets', 'Model', 'PpaError', 'PpaWarning', 'PriceModel',
-           'Scenario', 'Simulation', 'SolveError', 'Valuation', 'backtest', 'check', 'download', 'fit', 'hindcast',
-           'import_files', 'load_case', 'load_market', 'load_markets', 'load_model', 'ready_table', 'reproduce',
-           'scenario_toml', 'simulated_market', 'value', 'write_report']
+           'Scenario', 'Simulation', 'SolveError', 'Valuation', 'backtest', 'benchmarks', 'check', 'download', 'fit',
+           'forward', 'hindcast', 'import_files', 'inverse', 'load_case', 'load_market', 'load_markets', 'load_model',
+           'ready_table', 'reproduce', 'scenario_toml', 'simulated_market', 'value', 'write_report']
 
 # %% ../nbs/api.ipynb #161fdb9c
 import sys as _sys
@@ -19,8 +19,9 @@ from .moved_names import MovedModules as _MovedModules
 __version__ = "0.1.0"
 _sys.meta_path.append(_MovedModules())
 
-# %% ../nbs/api.ipynb #320b0fa9
+# %% ../nbs/api.ipynb #53c11cbd
 if TYPE_CHECKING:
+    from ppa_nb import benchmarks, forward, inverse
     from ppa_nb.core.errors import InputError, PpaError, PpaWarning, SolveError
     from ppa_nb.data.checks.summary import check
     from ppa_nb.data.download.update import download
@@ -58,11 +59,14 @@ _all_ = [
     "SolveError",
     "Valuation",
     "backtest",
+    "benchmarks",
     "check",
     "download",
     "fit",
+    "forward",
     "hindcast",
     "import_files",
+    "inverse",
     "load_case",
     "load_market",
     "load_markets",
