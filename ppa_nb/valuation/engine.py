@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RISK_PATHS', 'SEEDS', 'SOLVERS', 'check_options', 'value_case']
 
-# %% ../../nbs/valuation/engine.ipynb #fff87cb7
+# %% ../../nbs/valuation/engine.ipynb #013cf4a6
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -17,6 +17,7 @@ from ..models.interface import PriceModel
 from ..outlook.fitted_outlook import Outlook
 from . import expectation
 from .actuals import settled_so_far
+from .case.battery import size_cautions
 from .case.case import Case, at
 from .case.fields import Between
 from .case.schedules import is_repeated
@@ -32,7 +33,7 @@ RISK_PATHS = Between(2, 100_000, "Give the number of risk paths, such as 200.")
 SEEDS = Between(0, 2**32 - 1, "Give a whole number, such as 1.")
 SOLVERS = ("native", "piqp", "clarabel", "mosek")
 
-# %% ../../nbs/valuation/engine.ipynb #cb4c553b
+# %% ../../nbs/valuation/engine.ipynb #78d7cb11
 def check_options(paths: int | None, seed: int, solver: str) -> None:
     """Refuse options that are past the limits."""
     with at("paths"):
@@ -64,6 +65,9 @@ def _case_cautions(case: Case, sensitivity: bool) -> list[str]:
     for place, deal in case.deals.items():
         if isinstance(deal.price, float) and 0 < deal.price < 0.5:
             notes.append(f"{place}.price is {deal.price:g}. Check that it is in EUR/MWh and not in EUR/kWh.")
+        key, battery = case.battery_of(place)
+        plant_mw = sum(plant.capacity_mw for plant in case.plant_of(place)[1])
+        notes += [f"{key}.{note}" for note in size_cautions(battery, plant_mw)] if battery else []
     shapes = {f"{place}.volume_profile": (d.volume_profile, (d.start, d.end)) for place, d in case.deals.items()}
     for key, (shape, term) in (shapes | {"buyer.load": (case.buyer.load if case.buyer else None, None)}).items():
         if is_repeated(shape, case.hours, term):
@@ -75,7 +79,7 @@ def _case_cautions(case: Case, sensitivity: bool) -> list[str]:
             notes.append(f"Scenario {name} brings its own prices, so it has no sensitivities.")
     return notes
 
-# %% ../../nbs/valuation/engine.ipynb #4ffa7f67
+# %% ../../nbs/valuation/engine.ipynb #c2ab71d4
 def _average(
     builder: ScenarioBuilder, portfolio: Portfolio, name: str, scheduler: str | None
 ) -> tuple[PriceSource, expectation.Expectation]:
@@ -126,10 +130,12 @@ def value_case(
     sensitivity: bool = False,
     scheduler: str | None = None,
     solver: str = "native",
+    for_matching: bool = False,
 ) -> Valuation:
     """Value the contract and its offers in each scenario. `paths` is the number of risk paths.
 
-    A model of several zones comes with an `outlook` for each, by zone.
+    A model of several zones comes with an `outlook` for each, by zone. `for_matching` keeps a sample of the risk
+    paths' hours, from which the load that any mix of the deals matches can be found.
     """
     check_options(paths, seed, solver)
     outlooks = {outlook.zone: outlook} if isinstance(outlook, Outlook) else outlook or {}
@@ -148,7 +154,7 @@ def value_case(
             results[name] = replace(results[name], dated=True, settled=settled_so_far(case, scenario))
         if paths:
             risk = measure_risk(
-                builder, card, portfolio, source, int(paths), scheduler=scheduler, label=f"{name}: risk"
+                builder, card, portfolio, source, int(paths), for_matching, scheduler=scheduler, label=f"{name}: risk"
             )
             results[name] = replace(results[name], risk=risk)
         if sensitivity and isinstance(source, SimulatedScenario):

@@ -36,7 +36,7 @@ CHANGES = tuple(step / 20 for step in range(-6, 7))
 SENSITIVITY_PATH_YEARS = 8
 _BY_FLOOR, _MAP = "payments_by_floor", "price_map"
 
-# %% ../../nbs/valuation/expectation.ipynb #9c0ad47a
+# %% ../../nbs/valuation/expectation.ipynb #9c86ca14
 @dataclass(frozen=True, eq=False)
 class Expectation:
     """Each deal's mean sums, the mean price by month and hour, and the standard error of the break-even price."""
@@ -61,6 +61,7 @@ def _reduce_path(
         drawn.anchored(source.factors) if drawn and isinstance(source, SimulatedScenario) else source.path(number),
         portfolio.hours,
     )
+    path = portfolio.operated(path)
     deals = portfolio.settle(path)
     for sums, (deal, price, output) in zip(deals, portfolio.on(path), strict=True):
         if deal.contract.follows_market:
@@ -133,7 +134,7 @@ class Tally:
         error = 0.0 if certain else _standard_error(*np.moveaxis(np.array(self._sides), 0, 2)[0])
         return Expectation(deals, price_map, error, self._cautions)
 
-# %% ../../nbs/valuation/expectation.ipynb #d20c3490
+# %% ../../nbs/valuation/expectation.ipynb #3ba761d0
 def _totals_at(
     shared: tuple[ScenarioBuilder, str, Portfolio, SimulatedScenario], point: tuple[str, float]
 ) -> dict[str, float]:
@@ -142,7 +143,7 @@ def _totals_at(
     scenario = builder.case.scenarios[name].scaled(point[0], 1 + point[1])
     changed = replace(source, input_paths=builder.input_paths(name, scenario=scenario), plants=source.plants[:1])
     paths = (changed.path(number, fast=True) for number in range(source.count))
-    sums = [{k: v.sum() for k, v in settle(portfolio.deals[0], path.price, path.outputs[0]).items()} for path in paths]
+    sums = [{k: v.sum() for k, v in settle(*portfolio.on(path)[0]).items()} for path in paths]
     return {name: float(np.mean([one[name] for one in sums])) for name in sums[0]}
 
 

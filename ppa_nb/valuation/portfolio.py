@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PricePath', 'Portfolio']
 
-# %% ../../nbs/valuation/portfolio.ipynb #36dfb320
+# %% ../../nbs/valuation/portfolio.ipynb #82e73d20
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -14,21 +14,25 @@ import pandas as pd
 
 from ..core.stored import Floats
 from .actuals import running_hours
+from .battery.operation import Operation
+from .battery.site import Site, battery_sums
 from .case.case import Case
 from .case.timeline import Timeline
 from .settlement import Deal, Sums, cash_flows, settle
 
-# %% ../../nbs/valuation/portfolio.ipynb #98ac4a16
+# %% ../../nbs/valuation/portfolio.ipynb #1a65162a
 @dataclass(frozen=True, eq=False)
 class PricePath:
     """One path: `prices` in EUR/MWh by zone, the case's first, and the output in MW behind each deal.
 
-    `zone_inputs` are the model's inputs by zone, if the path is simulated.
+    `zone_inputs` are the model's inputs by zone, if the path is simulated. `operations` are what the batteries did,
+    by the number of their deal, once `Portfolio.operated` has run them.
     """
 
     prices: Mapping[str, Floats]
     outputs: tuple[Floats, ...]
     zone_inputs: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    operations: Mapping[int, Operation] = field(default_factory=dict)
 
     @property
     def price(self) -> Floats:
@@ -49,18 +53,19 @@ class PricePath:
         }
         return replace(self, prices={**self.prices, **scaled})
 
-# %% ../../nbs/valuation/portfolio.ipynb #80b10a2b
+# %% ../../nbs/valuation/portfolio.ipynb #265a8836
 @dataclass(frozen=True, eq=False)
 class Portfolio:
     """The contract and then the offers, each with its zone, and the buyer's load in MW, on the same hours.
 
-    `buyer_zone` is None unless the case spans several zones.
+    `buyer_zone` is None unless the case spans several zones. `sites` are the batteries, by the number of their deal.
     """
 
     deals: tuple[Deal, ...]
     zones: tuple[str, ...]
     load: Floats | None
     buyer_zone: str | None
+    sites: Mapping[int, Site]
 
     @classmethod
     def of(cls, case: Case, hours: Timeline | None = None) -> "Portfolio":
@@ -69,24 +74,48 @@ class Portfolio:
             Deal.on(deal, hours, case.valuation_date, (running if zone == case.zone else 0, 0))
             for deal, zone in zip(case.deals.values(), zones, strict=True)
         )
-        return cls(deals, zones, case.load(hours), case.buyer_zone if len(case.zones) > 1 else None)
+        sites = {
+            n: Site.of(battery, deals[n], case.owner_of(place).start if key == "battery" else case.deals[place].start)
+            for n, place in enumerate(case.deals)
+            for key, battery in [case.battery_of(place)]
+            if battery
+        }
+        return cls(deals, zones, case.load(hours), case.buyer_zone if len(case.zones) > 1 else None, sites)
 
     @property
     def hours(self) -> Timeline:
         return self.deals[0].hours
 
+    def operated(self, path: PricePath) -> PricePath:
+        """The path with the battery behind each of its outputs run on its prices, unless that has been done."""
+        if path.operations:
+            return path
+        sites = {n: site for n, site in self.sites.items() if n < len(path.outputs)}
+        runs = {n: site.operate(path.prices[self.zones[n]], path.outputs[n]) for n, site in sites.items()}
+        return replace(path, operations=runs)
+
     def on(self, path: PricePath) -> list[tuple[Deal, Floats, Floats]]:
-        """Each deal with the prices and the output that it settles on."""
-        return list(zip(self.deals, (path.prices[zone] for zone in self.zones), path.outputs, strict=True))
+        """Each deal that the path has an output for, with its prices and the MW that its site exports."""
+        runs = self.operated(path).operations
+        exports = [runs[n].export / self.hours.step if n in runs else plant for n, plant in enumerate(path.outputs)]
+        return list(zip(self.deals, (path.prices[zone] for zone in self.zones), exports, strict=False))
 
     def settle(self, path: PricePath) -> list[Sums]:
         """Each deal's monthly sums."""
-        buyer_price = path.prices[self.buyer_zone] if self.buyer_zone else None
-        return [settle(deal, price, output, self.load, buyer_price) for deal, price, output in self.on(path)]
+        path, buyer_price = self.operated(path), path.prices[self.buyer_zone] if self.buyer_zone else None
+        sums = [settle(deal, price, output, self.load, buyer_price) for deal, price, output in self.on(path)]
+        for n, run in path.operations.items():
+            sums[n] |= battery_sums(self.sites[n], path.prices[self.zones[n]], run)
+        return sums
 
-    def hourly(self, path: PricePath) -> pd.DataFrame:
-        """The contract row by row, and the prices of any other zones."""
-        flows = cash_flows(*self.on(path)[0])
-        columns = {"price": path.price, "volume_mwh": flows["volume_mwh"], "cash_flow": flows["cash_flow"]}
-        abroad = {f"price_{zone}": price for zone, price in list(path.prices.items())[1:]}
+    def hourly(self, path: PricePath, number: int = 0) -> pd.DataFrame:
+        """One deal row by row, with what its battery did and the prices of any other zones."""
+        path, own = self.operated(path), self.zones[number]
+        flows = cash_flows(*self.on(path)[number])
+        columns = {"price": path.prices[own], "volume_mwh": flows["volume_mwh"], "cash_flow": flows["cash_flow"]}
+        if run := path.operations.get(number):
+            columns |= {
+                f"{name}_mwh": getattr(run, name) for name in ("output", "charge", "discharge", "level", "export")
+            }
+        abroad = {f"price_{zone}": price for zone, price in path.prices.items() if zone != own}
         return pd.DataFrame(columns | abroad, self.hours.index)

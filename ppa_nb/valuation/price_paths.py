@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PATH_YEARS', 'MOST_DEFAULT_PATHS', 'PriceSource', 'paths_for', 'SimulatedScenario', 'ScenarioBuilder']
 
-# %% ../../nbs/valuation/price_paths.ipynb #73f16dd1
+# %% ../../nbs/valuation/price_paths.ipynb #873d55b3
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -73,7 +73,7 @@ class SimulatedScenario:
 
 PriceSource = SimulatedScenario | OwnPrices
 
-# %% ../../nbs/valuation/price_paths.ipynb #7dd5b18e
+# %% ../../nbs/valuation/price_paths.ipynb #fef9eddd
 @dataclass(frozen=True, eq=False)
 class ScenarioBuilder:
     """Prepares the scenarios of one case. It needs no model and no outlooks if every scenario brings prices.
@@ -147,6 +147,7 @@ class ScenarioBuilder:
         settings = (self.seed, self.solver, count, case.valuation_date, factors)
         return SimulatedScenario(input_paths, self.model, tuple(case.zones), tuple(behind), *settings)
 
-    def hourly(self, name: str) -> pd.DataFrame:
-        """The contract hour by hour on the scenario's first path."""
-        return Portfolio.of(self.case, self.case.hours_of(self.case.scenarios[name])).hourly(self.prepare(name).path(0))
+    def hourly(self, name: str, deal: int = 0) -> pd.DataFrame:
+        """One of the deals hour by hour on the scenario's first path."""
+        portfolio = Portfolio.of(self.case, self.case.hours_of(self.case.scenarios[name]))
+        return portfolio.hourly(self.prepare(name).path(0), deal)

@@ -26,13 +26,13 @@ if TYPE_CHECKING:
 _HEADLINE = ["break_even_price", "offered_price", "npv", "capture_price", "base_price", "capture_rate", "volume_mwh"]
 _BUYER = ["cost_without", "cost_with", "matched_share"]
 
-# %% ../../nbs/valuation/result.ipynb #39039f7c
+# %% ../../nbs/valuation/result.ipynb #104ea17a
 @dataclass(frozen=True, eq=False, repr=False)
 class Valuation:
     """A case valued in each of its scenarios, as `value` returns it.
 
     Values are the buyer's. Prices are in EUR/MWh, volumes in MWh, money in EUR, and rates are fractions of 1. The
-    tables are `summary`, `years`, `months`, `offers`, `risk` and `sensitivity`.
+    tables are `summary`, `years`, `months`, `offers`, `battery`, `risk` and `sensitivity`.
 
     Attributes:
         case: The case that was valued.
@@ -48,7 +48,7 @@ class Valuation:
     seed: int
     scenarios: dict[str, ScenarioResult]
     warnings: tuple[str, ...]
-    replay: Callable[[str], pd.DataFrame] = field(repr=False)
+    replay: Callable[[str, int], pd.DataFrame] = field(repr=False)
 
     def _by_scenario(self, table: Callable[[ScenarioResult], pd.DataFrame | None]) -> pd.DataFrame:
         tables = {name: found for name, result in self.scenarios.items() if (found := table(result)) is not None}
@@ -86,6 +86,16 @@ class Valuation:
         return self._by_scenario(table)
 
     @property
+    def battery(self) -> pd.DataFrame:
+        """What each battery adds, with a row for each scenario and deal that has one."""
+
+        def table(result: ScenarioResult) -> pd.DataFrame | None:
+            found = {name: battery for name, deal in result.deals.items() if (battery := deal.battery)}
+            return pd.DataFrame(found).T.rename_axis("offer") if found else None
+
+        return self._by_scenario(table)
+
+    @property
     def risk(self) -> pd.DataFrame:
         """The spread of the contract's main figures. It is empty unless the valuation was run with `paths`."""
 
@@ -103,12 +113,17 @@ class Valuation:
         table = self._by_scenario(lambda result: result.sensitivity)
         return table.reset_index("scenario").reset_index(drop=True) if len(table) else table
 
-    def hourly(self, scenario: str | None = None) -> pd.DataFrame:
-        """`price` (EUR/MWh), `volume_mwh` and `cash_flow` (EUR) by UTC hour on one path of a scenario, or the first."""
+    def hourly(self, scenario: str | None = None, offer: str = "contract") -> pd.DataFrame:
+        """`price` (EUR/MWh), `volume_mwh` and `cash_flow` (EUR) by UTC hour on one path of a scenario, or the first.
+
+        With a battery, `output_mwh`, `charge_mwh`, `discharge_mwh`, `level_mwh` and `export_mwh` are the whole site's.
+        """
         name = next(iter(self.scenarios)) if scenario is None else scenario
         if name not in self.scenarios:
             raise InputError(f"The case has no scenario '{name}'. {suggestion(name, self.scenarios)}")
-        return self.replay(name)
+        if offer not in (deals := list(self.first.deals)):
+            raise InputError(f"The case has no offer '{offer}'. {suggestion(offer, deals)}")
+        return self.replay(name, deals.index(offer))
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `ppa-nb value --json` prints."""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_SCENARIOS', 'MOST_OFFERS', 'LONGEST_NAME', 'WEATHER_PATHS', 'Case', 'at', 'load_case']
 
-# %% ../../../nbs/valuation/case/case.ipynb #88547ce1
+# %% ../../../nbs/valuation/case/case.ipynb #821e2750
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -28,6 +28,7 @@ from ...core.errors import InputError
 from ...core.stored import Floats
 from ...data.zones import get_zone
 from ...outlook.scenario import Scenario
+from .battery import NO_BATTERY, Battery, BatteryOrFalse, check_size
 from .contract import Contract, inherit
 from .fields import READING, Between, CalendarDay, Section
 from .plant import Mix
@@ -55,7 +56,7 @@ def _named_tables(tables: Any, kind: str, most: int) -> dict[str, Any]:
             raise InputError(f"'{name}' stands outside a named table. Write [{kind}.NAME] above it.")
     return dict(tables)
 
-# %% ../../../nbs/valuation/case/case.ipynb #44f3a392
+# %% ../../../nbs/valuation/case/case.ipynb #1aea73a2
 class Case(Section):
     """A plant, a contract and the scenarios to value it in. `load_case` makes one from a file or a dict.
 
@@ -67,6 +68,7 @@ class Case(Section):
         weather_paths: How many weather paths to average over; by default enough for a steady result.
         valuation_date: The day from whose start hours are valued and discounted; by default the contract's first.
         plant: One plant or a mix: `technology`, `capacity_mw`, and perhaps a `profile` in MW or `yield_mwh` a year.
+        battery: A battery at the plant: `power_mw`, `energy_mwh`, and its losses and limits.
         contract: The days `start` and `end`, the `price` in EUR/MWh, the `discount_rate` a year, and other terms.
         offers: Other contracts by name, each stating how it differs from `contract`.
         buyer: The buyer's `load` in MW, and the `zone` whose prices it pays.
@@ -81,6 +83,7 @@ class Case(Section):
     weather_paths: Annotated[int | None, PlainValidator(WEATHER_PATHS.whole)] = None
     valuation_date: CalendarDay | None = None
     plant: Mix
+    battery: BatteryOrFalse = None
     contract: Contract
     offers: dict[str, Offer] = Field(default_factory=dict)
     buyer: Buyer | None = None
@@ -129,6 +132,14 @@ class Case(Section):
         """The plant behind one of `deals`, after its place in the file."""
         own = getattr(self.deals[place], "plant", None)
         return (f"{place}.plant", own) if own else ("plant", self.plant)
+
+    def battery_of(self, place: str) -> tuple[str, Battery | None]:
+        """The battery behind one of `deals`, after its place in the file. The case's stands at the case's plant."""
+        own = getattr(self.deals[place], "battery", None)
+        key, battery = (
+            (f"{place}.battery", own) if own or self.plant_of(place)[0] != "plant" else ("battery", self.battery)
+        )
+        return key, None if battery is NO_BATTERY else battery
 
     def zone_of(self, place: str) -> str:
         """The zone in which one of `deals` settles."""
@@ -186,7 +197,7 @@ class Case(Section):
             case = handler(table)
         finally:
             READING.reset(token)
-        for check in (_check_offers, _check_date, _check_actuals, _check_shapes, _check_curves):
+        for check in (_check_offers, _check_date, _check_actuals, _check_batteries, _check_shapes, _check_curves):
             check(case)
         return case
 
@@ -235,7 +246,15 @@ def _check_actuals(case: Case) -> None:
             with at(f"actuals.{key}"):
                 exactly(actual, past, fix="Add them, or choose an earlier valuation_date.")
 
-# %% ../../../nbs/valuation/case/case.ipynb #612fa1c3
+# %% ../../../nbs/valuation/case/case.ipynb #8e37aa70
+def _check_batteries(case: Case) -> None:
+    for place in case.deals:
+        key, battery = case.battery_of(place)
+        if battery:
+            with at(key):
+                check_size(battery, sum(plant.capacity_mw for plant in case.plant_of(place)[1]))
+
+
 def _check_shapes(case: Case) -> None:
     for place, deal in case.deals.items():
         if deal.volume_profile is not None:
@@ -258,7 +277,7 @@ def _check_curves(case: Case) -> None:
             with at(f"{key}.profile"):
                 if plant.profile:
                     exactly(plant.profile, hours, case.days_left(deal))
-                elif deal.shape == "as_produced":
+                elif deal.shape == "as_produced" or case.battery_of(place)[1]:
                     raise InputError(
                         f"scenarios.{next(iter(curves))} brings its own prices, so the plant needs a profile for the "
                         'same hours. Add profile = "plant.csv", with the columns time,output_mw.'

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ZoneCode', 'reading_in', 'Offer', 'Buyer', 'Actuals', 'RiskSettings']
 
-# %% ../../../nbs/valuation/case/tables.ipynb #902978c8
+# %% ../../../nbs/valuation/case/tables.ipynb #60f9a979
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Annotated, Any, Self
@@ -15,6 +15,7 @@ from pydantic import ModelWrapValidatorHandler, PlainValidator, model_validator
 from ...core.errors import InputError
 from ...data.zones import get_zone
 from ...outlook.risk_drivers import RiskDrivers
+from .battery import BatteryOrFalse
 from .contract import POWER, Contract
 from .fields import READING, Between, HourlySeries, Section, Shape, curve, shaped
 from .plant import Mix
@@ -45,14 +46,15 @@ class _Located(Section):
         with reading_in(table.get("zone") if isinstance(table, Mapping) else None):
             return handler(table)
 
-# %% ../../../nbs/valuation/case/tables.ipynb #33f29ebf
+# %% ../../../nbs/valuation/case/tables.ipynb #dcdada72
 class Offer(Contract, _Located):
     """An `[offers.NAME]` table, with the keys that it takes from the contract.
 
-    It may bring a `plant` of its own, and name the `zone` in which that plant sells.
+    It may bring a `plant` and a `battery` of its own, and name the `zone` in which that plant sells.
     """
 
     plant: Mix | None = None
+    battery: BatteryOrFalse = None
 
 
 class Buyer(_Located):

@@ -6,7 +6,7 @@
 __all__ = ['PERCENTILES', 'TAIL', 'FEWEST_PATHS_FOR_DRIVERS', 'CONVENTION', 'DRIVERS', 'path_summary', 'stack', 'spread',
            'sampling_error', 'driver_levels', 'driver_shares', 'Outcomes', 'RiskMeasures']
 
-# %% ../../../nbs/valuation/risk/measures.ipynb #8560d6e3
+# %% ../../../nbs/valuation/risk/measures.ipynb #2de7f045
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -31,7 +31,7 @@ DRIVERS = {
     "coal_price": (("coal_price",),),
     "carbon_price": (("carbon_price",),),
 }
-_TOTALS = ("npv", "capture_price", "break_even_price", "base_price", "cost_with", "cost_without")
+_TOTALS = ("npv", "capture_price", "break_even_price", "base_price", "cost_with", "cost_without", "battery_value_added")
 _YEARLY = ("cash_flow", "capture_price", "cost_with", "cost_without")
 _RESAMPLES = 200
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['measure_risk']
 
-# %% ../../../nbs/valuation/risk/paths.ipynb #eb32e86b
+# %% ../../../nbs/valuation/risk/paths.ipynb #aa1763b4
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from ..case.case import Case
 from ..own_prices import OwnPrices
 from ..portfolio import Portfolio
 from ..price_paths import PriceSource, ScenarioBuilder, SimulatedScenario
+from .matching import sampled_hours, sampling_stride
 from ppa_nb.valuation.risk.measures import (
     FEWEST_PATHS_FOR_DRIVERS,
     Outcomes,
@@ -35,7 +36,7 @@ from ..settlement import Sums, settle
 _ERROR_STREAM = 101
 _NO_SPREAD = "The scenario brings its own prices, so it has one outcome and its risk is not measured."
 
-# %% ../../../nbs/valuation/risk/paths.ipynb #07933af1
+# %% ../../../nbs/valuation/risk/paths.ipynb #d0d8a425
 def _model_error(case: Case, card: ModelCard | None) -> ModelError | None:
     setting, fitted = case.risk.model_error, fit_model_error(card.hindcast if card else ())
     return None if not setting else fitted if setting is True else fitted.with_base_spread(setting)
@@ -57,24 +58,25 @@ def _summaries(deals: list[Sums], portfolio: Portfolio) -> dict[Any, Floats]:
 
 
 def _risk_path(
-    shared: tuple[Portfolio, SimulatedScenario, RiskDrivers, ModelError | None], number: int
+    shared: tuple[Portfolio, SimulatedScenario, RiskDrivers, ModelError | None, int | None], number: int
 ) -> dict[Any, Floats]:
-    portfolio, source, drivers, error = shared
+    portfolio, source, drivers, error, stride = shared
     path = source.path(number, drivers, fast=True)
     assert path.inputs is not None
-    exact = settle(portfolio.deals[0], path.price, path.outputs[0])
+    without_error = path.price
     if error:
         path = replace(
             path,
             prices={source.model.zone: _with_error(path.price, path.inputs, portfolio, error, source.seed, number)},
         )
-    deals = portfolio.settle(path)
+    path = portfolio.operated(path)
+    deals, exact = portfolio.settle(path), settle(portfolio.deals[0], without_error, portfolio.on(path)[0][2])
     legs = [[sums[key].sum() for key in ("pv_worth", "pv_payment", "pv_indexed_volume")] for sums in (exact, deals[0])]
     record: dict[Any, Floats] = {
         "levels": driver_levels(path.inputs, portfolio.deals[0].discount),
         "legs": np.array(legs),
     }
-    return record | _summaries(deals, portfolio)
+    return record | _summaries(deals, portfolio) | (sampled_hours(portfolio, path, number, stride) if stride else {})
 
 
 def _outcomes(case: Case, records: dict[Any, Floats]) -> tuple[Outcomes, dict[str, Outcomes]]:
@@ -99,15 +101,17 @@ def measure_risk(
     portfolio: Portfolio,
     source: PriceSource,
     paths: int,
+    for_matching: bool = False,
     **how: Any,
 ) -> RiskMeasures:
-    """Settle every deal on `paths` risk paths. `how` is passed on to `pmap`."""
+    """Settle every deal on `paths` risk paths. `for_matching` keeps a sample of their hours; `how` goes to `pmap`."""
     case = builder.case
     if isinstance(source, OwnPrices) or builder.outlook is None:
         record = _summaries(portfolio.settle(source.path(0)), portfolio)
         return RiskMeasures(1, *_outcomes(case, stack([record], 1)), None, {}, _NO_SPREAD)
     drivers, error = case.risk.over_fitted(builder.outlook.risk), _model_error(case, card)
-    records = stack(pmap(_risk_path, range(paths), shared=(portfolio, source, drivers, error), **how), paths)
+    stride = sampling_stride(len(portfolio.hours), paths) if for_matching else None
+    records = stack(pmap(_risk_path, range(paths), shared=(portfolio, source, drivers, error, stride), **how), paths)
     shares = _shares(records.pop("levels"), records.pop("legs"))
     settings = drivers.model_dump() | {"model_error": error and error.to_dict()}
     settings["assumed"] = list(builder.outlook.assumed_risks)
