@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['import_files']
 
-# %% ../../nbs/data/importing.ipynb #149d8c93
+# %% ../../nbs/data/importing.ipynb #564c89f5
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,15 +16,16 @@ from ..core.progress import progress
 from .formats.column_names import UNITS, series_name
 from .formats.detect import is_data, read_file
 from .formats.reading import Reading, Request
+from .markets import Zones, zone_list
+from .markets_update import as_shared_table, is_coupled, merge_into_markets, merge_shared, totals
 from .parsing.options import Options
 from .parsing.text import quoted
 from .store.folder import read_label
 from .store.merge import Batch, Merged, merge
-from .zones import Zone, get_zone
 
 _MOST_ERRORS = 10
 
-# %% ../../nbs/data/importing.ipynb #bb9ec1d2
+# %% ../../nbs/data/importing.ipynb #141c2ff6
 def _series(column: str) -> str:
     names = [name for name in UNITS if name != "output_mw"]
     if (name := series_name(column)) in names:
@@ -57,31 +58,14 @@ def _take(batch: Batch, reading: Reading, unnamed: dict[str, str], notes: dict[s
         raise InputError(
             f"{reading.source}: --column would name its series and that of {other}. Import them one by one."
         )
-    if not batch.add(reading):
+    if not batch.add(reading) and reading.kind:
         reading.notes.append("It holds no known values.")
     for note in dict.fromkeys(reading.notes):
         notes.setdefault(note, []).append(reading.source)
 
 
-def import_files(
-    files: str | Path | Iterable[str | Path],
-    zone: str | Zone,
-    into: str | Path,
-    column: str | None = None,
-    **options: Any,
-) -> Merged:
-    """Merge exports, or folders or zip archives of them, into the market folder `into`.
-
-    `column` names the series in a file that does not say what it holds. The options `dates`, `decimal`, `timezone`,
-    `unit`, `header` and `sheet` settle what a file leaves open; a message asks for one when it is needed.
-    """
-    given, into, batch = [files] if isinstance(files, str | Path) else list(files), Path(into), Batch(get_zone(zone))
-    paths = _files(given, into)
-    request = Request(batch.zone, _series(column) if column else None, Options(**options), loosely=len(paths) > 1)
-    if into.exists() and not into.is_dir():
-        raise InputError(f"{into}: is a file, not a folder. Give --into a market folder, or a new name.")
-    for folder in (into, *filter(Path.is_dir, map(Path, given))):
-        read_label(folder, batch.zone)
+def _read(paths: list[Path], request: Request) -> Batch:
+    batch = Batch(request.zone)
     errors: list[str] = []
     unnamed: dict[str, str] = {}
     notes: dict[str, list[str]] = {}
@@ -101,4 +85,34 @@ def import_files(
         raise InputError(f"{paths[0]}: holds no known values, or no whole hour or day of them. Export another period.")
     for note, sources in notes.items():
         warn(f"{sources[0]}{f' and {len(sources) - 1} more' * (len(sources) > 1)}: {note}")
-    return merge(batch, into)
+    return batch
+
+
+def import_files(
+    files: str | Path | Iterable[str | Path],
+    zone: Zones,
+    into: str | Path,
+    column: str | None = None,
+    **options: Any,
+) -> Merged:
+    """Merge exports, or folders or zip archives of them, into the market folder `into`.
+
+    `into` may be a folder of markets. There `zone` may be several, or `all`, for fuel quotes and for tables of many
+    zones' prices or flows.
+
+    `column` names the series in a file that does not say what it holds. The options `dates`, `decimal`, `timezone`,
+    `unit`, `header` and `sheet` settle what a file leaves open; a message asks for one when it is needed.
+    """
+    given, into, zones = [files] if isinstance(files, str | Path) else list(files), Path(into), zone_list(zone, into)
+    paths = _files(given, into)
+    request = Request(zones[0], _series(column) if column else None, Options(**options), loosely=len(paths) > 1)
+    if into.exists() and not into.is_dir():
+        raise InputError(f"{into}: is a file, not a folder. Give --into a market folder, or a new name.")
+    for folder in (into, *filter(Path.is_dir, map(Path, given))):
+        read_label(folder, zones[0])
+    if not is_coupled(zone, into):
+        return merge(_read(paths, request), into)
+    tables = {path: table for path in paths if (table := as_shared_table(path))}
+    batch = _read(rest, request) if (rest := [path for path in paths if path not in tables]) else Batch(zones[0])
+    merged = merge_into_markets(batch, into, zones) + [merge_shared(into, *table) for table in tables.values()]
+    return totals(into, merged, by_zone=True)

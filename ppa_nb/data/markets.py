@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Zones', 'SAME_WEATHER_KM', 'Markets', 'zone_folders', 'is_markets_folder', 'zone_list', 'load_markets']
 
-# %% ../../nbs/data/markets.ipynb #12869f6b
+# %% ../../nbs/data/markets.ipynb #58a98df7
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,7 +20,7 @@ from .history import History, history, record_days
 from .market import Market, load_market
 from .repair.daily import has_values
 from .repair.gaps import SHORT_GAP_DAYS, gap_lengths
-from .store.between_zones import SHARED_TABLES, read_shared
+from .store.between_zones import SHARED_TABLES, own_flows, read_shared
 from .store.folder import table_file
 from .store.transaction import locked
 from .zones import Zone, distance_km, find_zone, get_zone
@@ -122,7 +122,7 @@ def _with_borrowed_temperature(market: Market, others: Iterable[Market]) -> Mark
     daily = market.daily.combine_first(borrowed.to_frame("temperature"))
     return replace(market, daily=daily, notes=(*market.notes, note))
 
-# %% ../../nbs/data/markets.ipynb #e53b35d9
+# %% ../../nbs/data/markets.ipynb #91d7788e
 def load_markets(folder: str | Path, zones: Zones = "all") -> Markets:
     """Read several zones from a folder that holds a market folder for each, named by its code.
 
@@ -142,6 +142,9 @@ def load_markets(folder: str | Path, zones: Zones = "all") -> Markets:
     loaded = {zone.code: load_market(present[zone.code], zone) for zone in wanted}
     with locked(folder, writing=False):
         prices, flows = (read_shared(folder, table) for table in SHARED_TABLES)
+    for zone in wanted:
+        if len(imported := own_flows(present[zone.code], zone)):
+            flows = flows.combine_first(imported)
     own = pd.DataFrame({code: market.hourly.price for code, market in loaded.items() if "price" in market.hourly})
     markets = {code: _with_borrowed_temperature(market, loaded.values()) for code, market in loaded.items()}
     return Markets(markets, own.combine_first(prices) if len(own) else prices, flows, str(folder))

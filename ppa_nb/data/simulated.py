@@ -41,9 +41,14 @@ def _noise(rng: np.random.Generator, size: int, memory: float) -> Floats:
     keep = np.exp(-1 / memory)
     return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.standard_normal(size))
 
-# %% ../../nbs/data/simulated.ipynb #746f4182
+# %% ../../nbs/data/simulated.ipynb #e30ec510
 def simulated_market(first: Day = "2021-01-01", last: Day = "2022-12-31", zone: str = "ES", seed: int = 0) -> Market:
-    """A simulated market with growing solar, on the calendar of `zone`."""
+    """A simulated market with growing solar, for tests and examples.
+
+    first, last: local days, both included.
+    zone: whose clock and holidays it has.
+    seed: of its weather and fuel prices.
+    """
     place, rng = get_zone(zone), np.random.default_rng(seed)
     index = hours(place, first, last)
     when = calendar(place, index)

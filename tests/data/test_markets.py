@@ -1,11 +1,13 @@
 """A folder of markets, with the prices and flows that its zones share."""
 
+import json
 from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 from ppa_nb import InputError
+from ppa_nb.data.importing import import_files
 from ppa_nb.data.market import save_market
 from ppa_nb.data.markets import is_markets_folder, load_markets
 from ppa_nb.data.simulated import simulated_market
@@ -60,3 +62,34 @@ def test_a_zone_without_a_folder_is_named(folder):
         load_markets(folder, ["ES", "FR"])
     with pytest.raises(InputError, match="one zone's market"):
         load_markets(folder / "ES")
+
+
+def test_an_import_puts_each_kind_of_data_in_its_place(folder, tmp_path_factory):
+    def imported(name, text, zone):
+        (file := tmp_path_factory.mktemp("exports") / name).write_text(text)
+        return import_files(file, zone, folder)
+
+    imported("flows.csv", "time,FR>ES\n2021-05-10T10:00Z,700\n", "all")
+    imported("prices.csv", "time,FR,CH\n2021-05-10T10:00Z,61,62\n", "all")
+    imported("italy.csv", "time,price\n2021-05-10T10:00Z,63\n", "IT-NORD")
+    imported("carbon.csv", "date,carbon_price\n2021-06-01,52\n", "all")
+    imported("load.csv", "time,load\n2021-05-21T10:00Z,5000\n", "PT")
+    markets = load_markets(folder)
+    assert list(markets.zones) == ["ES", "GR", "PT"] and markets.flow("ES", "FR").dropna().iloc[-2:].tolist() == [
+        900,
+        -700,
+    ]
+    assert markets.prices.loc["2021-05-10 10:00Z", ["FR", "CH", "IT-NORD"]].tolist() == [61, 62, 63]
+    assert {market.daily.carbon_price["2021-06-01"] for market in markets.zones.values()} == {52}
+    assert markets.zones["PT"].hourly.load.iloc[-1] == 5000
+    with pytest.raises(InputError, match="one zone's load"):
+        imported("load.csv", "time,load\n2021-05-21T10:00Z,5000\n", "all")
+
+
+@pytest.mark.parametrize("into", ["", "ES"])
+def test_a_zones_own_flows_reach_the_markets(folder, tmp_path_factory, into):
+    record = {"timestamp": "2021-05-10T02:00:00+02:00", "values": {"portugal": -0.3, "sum": -0.3}}
+    reply = {"endpoint": "cbpf", "unit": "GW", "series": [{"id": "portugal"}, {"id": "sum"}], "data": [record]}
+    (file := tmp_path_factory.mktemp("exports") / "flows.json").write_text(json.dumps(reply))
+    import_files(file, "ES", folder / into)
+    assert load_markets(folder).flow("ES", "PT")["2021-05-10 00:00Z"] == 300

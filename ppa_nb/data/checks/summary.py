@@ -90,7 +90,7 @@ class Check:
         lines = [f"{self.market!r}. Faults: {len(self.faults)}. Warnings: {len(self.warnings)}."]
         return "\n".join(lines + [f"Fault: {m}" for m in self.faults] + [f"Warning: {m}" for m in self.warnings])
 
-# %% ../../../nbs/data/checks/summary.ipynb #606071fa
+# %% ../../../nbs/data/checks/summary.ipynb #4a524e94
 def _known(days: DayTables, hourly: pd.DataFrame) -> pd.DataFrame:
     market = days.market
     known = hourly.notna().groupby(local(market.zone, hourly.index).normalize()).mean()
@@ -101,7 +101,10 @@ def _known(days: DayTables, hourly: pd.DataFrame) -> pd.DataFrame:
 
 
 def check(market: Market) -> Check:
-    """Look for shifted clocks, swapped dates and wrong units, and for what merely deserves a warning."""
+    """Look for shifted clocks, swapped dates and wrong units, and for what merely deserves a warning.
+
+    market: one zone's record, as `load_market` returns it.
+    """
     hourly = market.hourly.reindex(hours(market.zone, market.first_day, market.last_day))
     days, inner = DayTables(market), hourly.loc[market.hourly.index[0] : market.hourly.index[-1]]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # unknown days give NaN, and no finding

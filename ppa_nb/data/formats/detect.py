@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_content', 'is_data', 'read_file']
 
-# %% ../../../nbs/data/formats/detect.ipynb #3ff85feb
+# %% ../../../nbs/data/formats/detect.ipynb #f09ad834
 import gzip
 import io
 import re
@@ -29,7 +29,7 @@ from .plain.reader import read_plain
 from .profiles import is_ninja, is_pvgis, read_ninja, read_ninja_json, read_pvgis, read_pvgis_json
 from .reading import Reading, Request, tidy_pumping
 from .smard import is_smard, read_smard
-from ..parsing.cells import check_archive, read_cells
+from ..parsing.cells import UnreadableOldWorkbook, check_archive, read_cells
 from ..parsing.encoding import MAX_BYTES, as_utf8, check_size, encoding_of, read_bytes
 from ..parsing.table import Table, table_in
 from ..parsing.text import quoted
@@ -45,7 +45,7 @@ _TABLES = (
 )
 _NOT_DATA = r"(?i)(readme|licen[cs]e|thumbs\.db|desktop\.ini).*|.*\.(md|pdf|png|jpe?g|docx?|pptx?|toml|py|ipynb)"
 
-# %% ../../../nbs/data/formats/detect.ipynb #6619cd2c
+# %% ../../../nbs/data/formats/detect.ipynb #7727369a
 def _table(table: Table, request: Request) -> Reading:
     return next((read for fits, read in _TABLES if fits(table)), read_plain)(table, request)
 
@@ -54,7 +54,7 @@ def _reply(reply: Any, source: str, request: Request) -> Reading:
     first = reply[0] if isinstance(reply, list) else reply
     if "utc_offset_seconds" in first:
         return read_open_meteo(reply if isinstance(reply, list) else [reply], source, request)
-    if "unix_seconds" in reply or "production_types" in reply:
+    if "unix_seconds" in reply or "production_types" in reply or ("series" in reply and "data" in reply):
         return read_energy_charts(reply, source, request)
     if "outputs" in reply:
         return read_pvgis_json(reply, source, request)
@@ -95,7 +95,7 @@ def read_content(content: bytes, source: str, request: Request) -> Reading:
     """What the bytes of one file hold."""
     return tidy_pumping(_reader(content, source, request)())
 
-# %% ../../../nbs/data/formats/detect.ipynb #bce216aa
+# %% ../../../nbs/data/formats/detect.ipynb #8bddf154
 def is_data(name: PurePath) -> bool:
     """Whether a file in a folder or archive is worth reading, unlike notes, pictures and hidden files."""
     hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in name.parts)
@@ -122,11 +122,19 @@ def _members(content: bytes, source: str) -> Iterator[tuple[bytes, str]]:
         raise InputError(f"{source}: is a damaged or encrypted archive. Unpack it, or download it again.") from error
 
 
+def _read_member(content: bytes, source: str, request: Request) -> Reading:
+    """EEX's archive starts with old workbooks, and one that cannot be opened must not cost the later years."""
+    try:
+        return read_content(content, source, request)
+    except UnreadableOldWorkbook:
+        return Reading(source, "", notes=["It is a damaged or encrypted workbook, and was left out."])
+
+
 def read_file(path: str | Path, request: Request) -> Iterator[Reading]:
     """What a file holds, or each file in an archive."""
     content = read_bytes(path)
     if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
-        yield from (read_content(*member, request) for member in _members(content, str(path)))
+        yield from (_read_member(*member, request) for member in _members(content, str(path)))
     else:
         read = _reader(content, str(path), request)
         del content

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['COLUMNS', 'Batch', 'Merged', 'merge']
 
-# %% ../../../nbs/data/store/merge.ipynb #568a5073
+# %% ../../../nbs/data/store/merge.ipynb #23935698
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -91,7 +91,7 @@ class Batch:
                     warn(_disagreement(name, old[once], new[once], differs[once], between))
         return joined
 
-# %% ../../../nbs/data/store/merge.ipynb #e335b8c5
+# %% ../../../nbs/data/store/merge.ipynb #42ea5ca5
 @dataclass(frozen=True, eq=False, repr=False)
 class Merged:
     """What went into a folder. `series` has a row for each, with counts of its `new`, `changed` and `same` values."""
@@ -118,7 +118,8 @@ def _with_borders(folder: Path, draft: Path, series: dict[str, pd.Series]) -> di
         write_table(borders, draft / _BORDERS)
     total = add_parts(dict(without_doubles(borders).items()))["net_import"]
     sides = ", ".join(name.partition("/")[2] for name in borders)
-    warn(f"net_import is the sum of these flows: {sides}. If a border is missing, import it too.")
+    if "net_import" not in series:
+        warn(f"net_import is the sum of these flows: {sides}. If a border is missing, import it too.")
     return {"net_import": total[total.index.isin(flows.index)]} | series
 
 
