@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DEFAULT_BATTERY_HOURS', 'DEFAULT_NUCLEAR_AVAILABILITY', 'Outlook', 'fit_outlooks']
 
-# %% ../../nbs/outlook/fitted_outlook.ipynb #695847f7
+# %% ../../nbs/outlook/fitted_outlook.ipynb #37335253
 from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any, Self
@@ -20,20 +20,27 @@ from ..core.stored import Floats
 from ..data.calendar import Day, local
 from ..data.history import History
 from ..data.schema import CAPACITY_UNITS, FUELS, REST, THERMAL
-from ..models.curtailment import uncurtailed
 from .parameters import HOURLY_SERIES, SERIES, OutlookParameters
-from .risk_drivers import RiskDrivers, fit_risk
+from .risk_drivers import PRICE_RISK, RiskDrivers, fit_risk
 from .scenario import Scenario
 from .scenario_paths import ScenarioPaths
 from .weather.demand import Demand
-from .weather.effective_fleet import PLAUSIBLE_PEAKS, FleetSize, effective_share
+from .weather.effective_fleet import PLAUSIBLE_PEAKS, FleetSize
 from .weather.flattening import fit_flattening
 from .weather.hydro_nuclear import HYDRO, HYDRO_HALF_LIFE, Outages, Water, observed_availability
 from .weather.noise import Noise
 from .weather.quantiles import Quantiles
 from .weather.seasonal import Days, Seasonal, seasons_seen
 from .weather.shared_factors import SharedFactors, fit_loadings
-from .weather.wind_solar import FEWEST_DAYS, FLEETS, CapacityFactors, borrowed_offshore, observed_factor
+from ppa_nb.outlook.weather.wind_solar import (
+    FEWEST_DAYS,
+    FLEETS,
+    CapacityFactors,
+    available_output,
+    borrowed_offshore,
+    fleet_share,
+    observed_factor,
+)
 
 DEFAULT_BATTERY_HOURS = 4.0
 DEFAULT_NUCLEAR_AVAILABILITY = 0.85  # for a zone that has no record of its own
@@ -87,28 +94,17 @@ def _fit_risk(history: History, days: Days, availability: pd.Series) -> tuple[Ri
     whole = years.mean().where(years.count() >= 330)
     return fit_risk(daily[list(FUELS)].resample("MS").mean(), whole.hydro, whole.nuclear)
 
-# %% ../../nbs/outlook/fitted_outlook.ipynb #389fae9f
+# %% ../../nbs/outlook/fitted_outlook.ipynb #6486d438
 def _has_enough(series: pd.Series, days: int = FEWEST_DAYS) -> bool:
     return bool(series.count() >= 24 * days and series.max() > 0)
-
-
-def _effective_fleets(history: History, days: Days) -> tuple[dict[str, pd.Series], float]:
-    """The effective share of each listed fleet on land, and the flattening of solar output."""
-    frame, shares, flattening = history.frame, {}, 0.0
-    for name in PLAUSIBLE_PEAKS:
-        if _has_enough(factor := observed_factor(history, name)):
-            listed = frame[f"capacity_{name}"]
-            output = uncurtailed(frame[name], frame.price, name == "solar").where(factor.notna())
-            shares[name] = effective_share(name, output, listed)
-            if name == "solar":
-                flattening = fit_flattening(days, output, listed * shares[name], _recent(frame.load).mean())
-    return shares, flattening
 
 
 def _fit_fleets(history: History) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The parameters of wind and sun, and their hourly scores."""
     days = Days(pd.DatetimeIndex(history.frame.index))
-    shares, flattening = _effective_fleets(history, days)
+    shares = {
+        name: fleet_share(history, name) for name in PLAUSIBLE_PEAKS if _has_enough(observed_factor(history, name))
+    }
     listed = {name: history.frame[f"capacity_{name}"] for name in shares}
     frame = history.frame.assign(**{f"capacity_{name}": listed[name] * share for name, share in shares.items()})
     factors = {name: observed_factor(history, name, shares.get(name, 1.0)) for name in FLEETS}
@@ -121,6 +117,9 @@ def _fit_fleets(history: History) -> tuple[dict[str, Any], dict[str, Floats]]:
         borrowed = borrow and name == "wind_offshore"
         fleets[name], scores[name] = CapacityFactors.fit(name, days, factors[name], frame, borrowed)
     sizes = {name: FleetSize.of(listed[name], share) for name, share in shares.items()}
+    flattening, demand = 0.0, _recent(frame.load).mean()
+    if "solar" in shares:
+        flattening = fit_flattening(days, available_output(history, "solar"), frame.capacity_solar, demand)
     return {"fleets": fleets, "sizes": sizes, "flattening": flattening}, scores
 
 
@@ -208,12 +207,17 @@ class Outlook(OutlookParameters):
     def __repr__(self) -> str:
         return f"Outlook of {self.zone}, fitted through {self.last_day}"
 
-# %% ../../nbs/outlook/fitted_outlook.ipynb #5a44a8c0
+# %% ../../nbs/outlook/fitted_outlook.ipynb #265b06bc
 def _fit_one(_: None, history: History) -> tuple[Outlook, pd.DataFrame]:
     try:
         return Outlook.fit_with_scores(history)
     except InputError as error:
         raise InputError(f"{history.zone.code}: {error}") from None
+
+
+def _with_price_risk_of(outlook: Outlook, other: Outlook) -> dict[str, Any]:
+    assumed = [name for name in outlook.assumed_risks if name != PRICE_RISK or name in other.assumed_risks]
+    return {"risk": outlook.risk.with_prices_of(other.risk), "assumed_risks": tuple(assumed)}
 
 
 def fit_outlooks(histories: Mapping[str, History], scheduler: str | None = None) -> dict[str, Outlook]:
@@ -227,10 +231,14 @@ def fit_outlooks(histories: Mapping[str, History], scheduler: str | None = None)
     scores = np.stack([table.assign(nuclear=np.nan).reindex(hour).to_numpy(np.float32) for table in tables], axis=1)
     with threadpool_limits(1):  # one thread adds in one order, so the fit is the same on any number of cores
         fitted = fit_loadings(scores, hour, np.array([outlook.noise.loadings for outlook in outlooks]), HOURLY_SERIES)
-    tied = {}
+    quoted = [
+        history.frame.gas_price.count() * (PRICE_RISK not in outlook.assumed_risks)
+        for history, outlook in zip(histories.values(), outlooks, strict=True)
+    ]
+    longest, tied = outlooks[int(np.argmax(quoted))], {}
     for code, outlook, loadings in zip(histories, outlooks, fitted, strict=True):
         noise = outlook.noise.model_copy(
             update={"shared": SharedFactors(zone=outlook.zone, loadings=loadings.round(3))}
         )
-        tied[code] = outlook.model_copy(update={"noise": noise})
+        tied[code] = outlook.model_copy(update={"noise": noise} | _with_price_risk_of(outlook, longest))
     return tied

@@ -28,8 +28,8 @@ from ppa_nb.outlook.risk_drivers import (
     shocked_availability,
 )
 from ppa_nb.outlook.scenario import Scenario
+from ppa_nb.outlook.validation.one_zone import compare_weather
 from ppa_nb.outlook.weather.seasonal import lasso
-from ppa_nb.outlook.weather_validation import compare_weather
 from ppa_nb.paper.table5_profiles import product_lasso, profile_fits
 
 FACTORS = ["factor_solar", "factor_wind_onshore", "factor_wind_offshore"]

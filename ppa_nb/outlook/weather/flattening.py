@@ -23,7 +23,7 @@ def grown_output(output: Floats, growth: Floats | float, flattening: float, dema
     scale = demand / flattening
     return scale * np.log1p(growth * np.expm1(output / scale))
 
-# %% ../../../nbs/outlook/weather/flattening.ipynb #982169f0
+# %% ../../../nbs/outlook/weather/flattening.ipynb #35767c58
 def _within(table: pd.DataFrame, season: np.ndarray) -> pd.DataFrame:
     """A table of days by hours, less a level for each day and a shape for each season."""
     for _ in range(6):
@@ -46,4 +46,4 @@ def fit_flattening(days: Days, output: pd.Series, effective_mw: pd.Series, deman
     years, noise = clear.sum() / 183, _YEARLY_NOISE**2 * bright.sum(axis=None).clip(1)
     weight = years / noise
     evidence, precision = weight * np.nansum(logs * term), weight * np.nansum(term**2)
-    return round(max((evidence + PRIOR / PRIOR_DEVIATION**2) / (precision + 1 / PRIOR_DEVIATION**2), 0.0), 3)
+    return round(float(max((evidence + PRIOR / PRIOR_DEVIATION**2) / (precision + 1 / PRIOR_DEVIATION**2), 0.0)), 3)

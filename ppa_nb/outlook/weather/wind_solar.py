@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['FLEETS', 'LEVEL_HALF_LIFE', 'SHAPE_HALF_LIFE', 'BORROWED_OFFSHORE_FACTOR', 'FEWEST_DAYS', 'observed_factor',
-           'borrowed_offshore', 'CapacityFactors', 'with_fixed_night_output']
+           'available_output', 'fleet_share', 'borrowed_offshore', 'CapacityFactors', 'with_fixed_night_output']
 
-# %% ../../../nbs/outlook/weather/wind_solar.ipynb #cc937b20
+# %% ../../../nbs/outlook/weather/wind_solar.ipynb #9b861f5d
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,8 @@ import pandas as pd
 
 from ...core.stored import Floats, Stored
 from ...data.history import History
-from ...models.curtailment import CURTAILING_PRICE, bridge
+from ...models.curtailment import CURTAILING_PRICE, bridge, uncurtailed
+from .effective_fleet import effective_share
 from .quantiles import Quantiles
 from .seasonal import Days, Seasonal, drift
 
@@ -25,7 +26,7 @@ BORROWED_OFFSHORE_FACTOR = 0.40
 FEWEST_DAYS = 14
 _ROUNDS = 4
 
-# %% ../../../nbs/outlook/weather/wind_solar.ipynb #dcdbfb31
+# %% ../../../nbs/outlook/weather/wind_solar.ipynb #52a83608
 def observed_factor(history: History, name: str, share: pd.Series | float = 1.0) -> pd.Series:
     """Output per MW, where `share` of the listed MW count; NaN where it is unknown or the fleet does not run yet."""
     output = history.frame[name].where(history.reported[name]).clip(lower=0)
@@ -35,6 +36,17 @@ def observed_factor(history: History, name: str, share: pd.Series | float = 1.0)
         capacity = np.minimum(capacity, shown.shift(-24 * 30).fillna(shown.max()) / 0.8)
     factor = (output / capacity.where(capacity > 0)).clip(upper=1)
     return factor.where(factor.rolling(24 * 14, center=True, min_periods=1).max() > 0.01)
+
+
+def available_output(history: History, name: str) -> pd.Series:
+    """The MW that the weather allowed, before curtailment at low prices; NaN where the factor is unknown."""
+    output = uncurtailed(history.frame[name], history.frame.price, solar=name == "solar")
+    return output.where(observed_factor(history, name).notna())
+
+
+def fleet_share(history: History, name: str) -> pd.Series:
+    """The effective MW per listed MW of a fleet on land, in each hour."""
+    return effective_share(name, available_output(history, name), history.frame[f"capacity_{name}"])
 
 
 def borrowed_offshore(onshore: pd.Series) -> pd.Series:
