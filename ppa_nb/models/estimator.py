@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['Data', 'Fitted', 'NotFittedError', 'Settable', 'positive', 'names', 'Estimator']
 
-# %% ../../nbs/models/estimator.ipynb #84d46637
+# %% ../../nbs/models/estimator.ipynb #1e48e069
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,9 @@ from ..data.zones import Zone
 from .feature_model import FeatureModel, Sample
 from .features import SERIES, FeatureSet
 from .interface import FitOptions
+from .learner import Learner
 from .metrics import Weights, as_hourly, hour_weights, nmae
+from .rules import DEFAULT_RULE, RULES, UNTUNED, Tuner, check_rule
 from .tables import OwnHistory, check_index, clock_zone, column
 
 Data: TypeAlias = Market | History | pd.DataFrame
@@ -37,7 +39,7 @@ Fitted = TypeVar("Fitted", bound=FeatureModel)
 class NotFittedError(InputError, AttributeError):
     """An estimator was used before `fit`. As in scikit-learn, `hasattr` then denies the fitted attributes."""
 
-# %% ../../nbs/models/estimator.ipynb #a1ea2f90
+# %% ../../nbs/models/estimator.ipynb #de8318a0
 @dataclass(eq=False, repr=False, kw_only=True)
 class Settable:
     """
@@ -49,6 +51,8 @@ class Settable:
         gives the clock, and there are no holidays.
     weights: "base" counts all hours alike; "solar" and "wind" weight them by that technology's capacity factor.
     tune: whether to choose the penalties or tree settings by cross-validation, starting from those given.
+    rule: how tuning chooses: "lowest", "one-se", "fold-average", "shrunk", "forward", "blend", "fold-blend", or
+        "paper" for the paper's own search.
     budget: the most candidates that tuning may try.
     seed: the seed of the search, 0 or more.
     scheduler: the address of a Dask cluster for tuning; by default this machine's cores.
@@ -60,6 +64,7 @@ class Settable:
     zone: str | None = None
     weights: Weights = "base"
     tune: bool = False
+    rule: str = DEFAULT_RULE
     budget: int | None = None
     seed: int = 0
     scheduler: str | None = None
@@ -135,13 +140,14 @@ def _refuse_days(X: Data, first: Day | None, last: Day | None) -> None:
     if not isinstance(X, Market) and (first or last):
         raise InputError("first and last choose the days of a Market. Choose the rows of a table with .loc instead.")
 
-# %% ../../nbs/models/estimator.ipynb #55adae14
+# %% ../../nbs/models/estimator.ipynb #11964510
 class Estimator(Settable, ABC, Generic[Fitted]):
     """The base of `InvOpt`, `Lasso` and `XGBoost`."""
 
     model_type: ClassVar[type[FeatureModel]]
     _model: Fitted
     _zone: Zone
+    _fitted_learner: Any
 
     def fit(
         self,
@@ -159,9 +165,18 @@ class Estimator(Settable, ABC, Generic[Fitted]):
         sample_weight: a weight of 0 or more for each row of a table, in any unit. It multiplies `weights`.
         first, last: a market's first and last local day to learn from, such as "2023-12-31"; by default all.
         """
-        record, sample, shared = self._prepare(X, y, sample_weight, first, last)
-        self._model, self._zone = self._learn(record, sample, shared), record.zone
+        check_rule(self.rule)
+        tuner, zone = self._tuner(X, y, sample_weight, first, last)
+        model = cast(Fitted, tuner.model(self.rule if self.tune else UNTUNED))
+        self._model, self._zone, self._fitted_learner = model, zone, tuner.learner
         return self
+
+    def models_by_rule(self, X: Data, rules: Iterable[str] = (UNTUNED, *RULES)) -> dict[str, FeatureModel]:
+        """The model of `X` under each of some tuning `rules`, or "untuned". They share the work on the folds."""
+        for rule in set(wanted := list(rules)) - {UNTUNED}:
+            check_rule(rule)
+        tuner, _ = self._tuner(X)
+        return {rule: tuner.model(rule) for rule in wanted}
 
     def predict(
         self, X: Data, *, first: Day | None = None, last: Day | None = None, solver: str = "native"
@@ -196,8 +211,8 @@ class Estimator(Settable, ABC, Generic[Fitted]):
         return tags.Tags("regressor", tags.TargetTags(required=False), regressor_tags=tags.RegressorTags())
 
     @abstractmethod
-    def _learn(self, record: History, sample: Sample, shared: dict[str, Any]) -> Fitted:
-        """Fit the usable hours of `record`. `shared` holds the fields that every `FeatureModel` has."""
+    def _learner(self, record: History, sample: Sample) -> Learner[Any]:
+        """Check the settings, and pair them with the `sample` of the usable hours of `record`."""
 
     def _other_roles(self, table: pd.DataFrame) -> set[str]:
         """The columns of a table that are no features, unless they are named as such."""
@@ -216,9 +231,14 @@ class Estimator(Settable, ABC, Generic[Fitted]):
             raise InputError(f"'{barred[0]}' cannot be a feature, since a forecast does not know it. {hint}".strip())
         return series
 
-    def _prepare(
-        self, X: Data, y: ArrayLike | None, sample_weight: ArrayLike | None, first: Day | None, last: Day | None
-    ) -> tuple[History, Sample, dict[str, Any]]:
+    def _tuner(
+        self,
+        X: Data,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        first: Day | None = None,
+        last: Day | None = None,
+    ) -> tuple[Tuner[Any], Zone]:
         options, code = self._options(), ""
         _refuse_days(X, first, last)
         if isinstance(X, Market | History):
@@ -231,7 +251,8 @@ class Estimator(Settable, ABC, Generic[Fitted]):
         chosen = FeatureSet(series=self._series(record), products=bool(self.products), calendar=bool(self.calendar))
         z, weight = chosen.of(frame, record.zone), _weights(frame, options.weights, sample_weight)
         seen = {name: (float(frame[name].min()), float(frame[name].max())) for name in chosen.series}
-        return record, Sample.of(z, frame.price.to_numpy(), weight), {"zone": code, "features": chosen, "seen": seen}
+        learner = self._learner(record, Sample.of(z, frame.price.to_numpy(), weight))
+        return Tuner(learner, options, {"zone": code, "features": chosen, "seen": seen}), record.zone
 
     def _inputs(self, X: Data, first: Day | None, last: Day | None) -> pd.DataFrame:
         fitted = self.model_.zone

@@ -23,13 +23,14 @@ from ..data.history import History, observed_inputs
 from ..data.market import Market
 from .metrics import Weights, as_hourly, check_weights
 
-# %% ../../nbs/models/interface.ipynb #f4fb0d2f
+# %% ../../nbs/models/interface.ipynb #11d69272
 @dataclass(frozen=True)
 class FitOptions:
     """How to fit. `budget` caps the candidates that tuning tries; `scheduler` is the address of a Dask cluster.
 
     Pumped storage holds `storage_hours` at its installed power, and `storage_efficiency` is that of a round trip.
-    `without` names ingredients of the structural model to leave out, to see what each is worth.
+    `without` names ingredients of the structural model to leave out, to see what each is worth. `rule` names a
+    rule for tuning the paper's three methods; by default the one that did best on training data.
     """
 
     weights: Weights = "base"
@@ -40,6 +41,7 @@ class FitOptions:
     storage_hours: float = 8.0
     storage_efficiency: float = 0.75
     without: tuple[str, ...] = ()
+    rule: str | None = None
 
     @classmethod
     def given(cls, options: dict[str, Any]) -> Self:

@@ -18,7 +18,7 @@ from ..core.stored import Floats
 Weights = Literal["base", "solar", "wind"]
 WEIGHTED_BY = {"solar": "solar", "wind": "wind_onshore"}
 
-# %% ../../nbs/models/metrics.ipynb #6cdfbbfb
+# %% ../../nbs/models/metrics.ipynb #7595fe8e
 def check_weights(weights: object) -> None:
     """Refuse anything but the name of a weighting."""
     if not isinstance(weights, str) or weights not in get_args(Weights):
@@ -26,7 +26,11 @@ def check_weights(weights: object) -> None:
 
 
 def hour_weights(frame: pd.DataFrame, weights: Weights) -> Floats:
-    """The paper's weights for a table of hourly output and capacity in MW; NaN where the output is unknown."""
+    """The paper's weight of each hour; NaN where the output is unknown.
+
+    frame: hourly output and capacity in MW, as `solar` and `capacity_solar`, or `wind_onshore` and its capacity.
+    weights: "base" for ones, or "solar" or "wind" for that technology's capacity factor.
+    """
     check_weights(weights)
     if weights == "base":
         return np.ones(len(frame))

@@ -17,7 +17,7 @@ from ...core.jit import kernel
 from ...core.stored import Bools, Floats, Ints, Stored
 from ..features import Features
 
-# %% ../../../nbs/models/benchmarks/trees.ipynb #52313814
+# %% ../../../nbs/models/benchmarks/trees.ipynb #1dd6f1bc
 class Tree(Stored):
     """One entry a node. `left` is -1 at a leaf, whose `value` is its output; the right child follows the left one."""
 
@@ -34,6 +34,13 @@ class Tree(Stored):
         if not all(left == -1 or node < left < size - 1 for node, left in enumerate(self.left)):
             raise ValueError("a tree's node points outside it")
         return self
+
+    def times(self, factor: float) -> "Tree":
+        """The tree with each leaf multiplied by `factor`."""
+        nodes = zip(self.left, self.value, strict=True)
+        return self.model_copy(
+            update={"value": tuple(v if left >= 0 else float(f"{v * factor:.8g}") for left, v in nodes)}
+        )
 
 # %% ../../../nbs/models/benchmarks/trees.ipynb #381c8f86
 def read_trees(booster: Any) -> tuple[Tree, ...]:

@@ -5,29 +5,26 @@
 # %% auto #0
 __all__ = ['Penalty', 'DEFAULT_PENALTY', 'InvOpt']
 
-# %% ../../../nbs/models/invopt/estimator.ipynb #a33675eb
+# %% ../../../nbs/models/invopt/estimator.ipynb #28d603be
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import pandas as pd
 
 from ...core.errors import InputError
 from ...core.keys import suggestion
-from ...core.progress import progress
 from ...data.calendar import Day
 from ...data.history import History
 from ...data.schema import THERMAL
 from ...dispatch.problem import Problem
 from ..estimator import Data, Estimator, names, positive
 from ..feature_model import Sample
-from .forward import curtailment_price
 from .kkt import KKTProblem, kkt_problem
-from .model import InvOptModel, Technology
-from .problem import COSTS, InverseProblem, ramp_limits, three_penalties
-from .solver import fast_fit
-from .training import Penalties, Training, training
-from .tuning import Candidate, as_candidate, tune_penalties
+from .learner import InvOptLearner
+from .model import InvOptModel
+from .problem import COSTS, InverseProblem, three_penalties
+from .training import training
+from .tuning import Candidate, as_settings
 from ..tables import OwnHistory, column
 
 Penalty = float | Sequence[float]
@@ -51,22 +48,14 @@ def _with_dispatch_columns(table: pd.DataFrame, sizes: Mapping[str, float | None
         return table.assign(residual_demand=stored + sum(column(table, name) for name in sizes))
     return table.assign(residual_demand=column(table, "residual_demand"))
 
-# %% ../../../nbs/models/invopt/estimator.ipynb #2f6ebcef
-def _technology(data: Training, name: str, penalties: Penalties) -> Technology:
-    problem = data.inverse(name, penalties)
-    assert problem is not None
-    c1, c2, k = map(problem.features.catalogue.terms, fast_fit(problem).b * problem.scale)
-    up, down = ramp_limits(data.technologies[name].change)
-    return Technology(c1=c1, c2=c2, k=k, penalties=penalties, ramp_up=up, ramp_down=down)
-
-
+# %% ../../../nbs/models/invopt/estimator.ipynb #918d9295
 def _penalties(penalty: Penalty | Mapping[str, Penalty], known: Sequence[str], running: Sequence[str]) -> Candidate:
     each = penalty if isinstance(penalty, Mapping) else dict.fromkeys(known, penalty)
     if unknown := each.keys() - set(known):
         raise InputError(f"The penalty names no technology '{min(unknown)}'. {suggestion(min(unknown), known)}")
     return {name: tuple(three_penalties(each.get(name, DEFAULT_PENALTY)).tolist()) for name in running}
 
-# %% ../../../nbs/models/invopt/estimator.ipynb #066dfa00
+# %% ../../../nbs/models/invopt/estimator.ipynb #28e6e09a
 @dataclass(eq=False, repr=False)
 class InvOpt(Estimator[InvOptModel]):
     """The paper's model: learns costs from prices and output, and predicts prices by dispatching with them.
@@ -113,11 +102,14 @@ class InvOpt(Estimator[InvOptModel]):
         return self.model_.problem(self._inputs(X, first, last), self._zone)
 
     def inverse_problem(self, technology: str) -> InverseProblem:
-        """The problem that `fit` solved for a `technology`, with the penalties that it used."""
+        """The problem that `fit` solved for a `technology`, with the penalties that it used.
+
+        If tuning averaged several fits, it is the problem of the one with the largest share.
+        """
         learned = self.model_.technologies
         if technology not in learned:
             raise InputError(f"No costs were learned for '{technology}'. {suggestion(technology, learned)}")
-        problem = self._training.inverse(technology, learned[technology].penalties)
+        problem = self._fitted_learner.data.inverse(technology, learned[technology].penalties)
         assert problem is not None
         return problem
 
@@ -139,26 +131,17 @@ class InvOpt(Estimator[InvOptModel]):
         return {"price", "residual_demand", *_STORAGE, *plants, *(f"capacity_{name}" for name in plants)}
 
     def _complete(self, table: pd.DataFrame) -> pd.DataFrame:
-        return _with_dispatch_columns(table, {name: self._sizes[name] for name in self.model_.technologies})
+        sizes = self._fitted_learner.sizes
+        return _with_dispatch_columns(table, {name: sizes[name] for name in self.model_.technologies})
 
-    def _prepared(self, record: History, sample: Sample) -> Training:
-        self._sizes: dict[str, float | None] = dict.fromkeys(THERMAL)
+    def _learner(self, record: History, sample: Sample) -> InvOptLearner:
+        sizes: dict[str, float | None] = dict.fromkeys(THERMAL)
         if isinstance(record, OwnHistory):
-            self._sizes = self._capacities(record.frame)
-            outputs = {name: column(record.frame, name) for name in self._sizes}
-            record = OwnHistory.of(_with_dispatch_columns(record.frame.assign(**outputs), self._sizes), record.zone)
+            sizes = self._capacities(record.frame)
+            outputs = {name: column(record.frame, name) for name in sizes}
+            record = OwnHistory.of(_with_dispatch_columns(record.frame.assign(**outputs), sizes), record.zone)
         elif self.technologies is not None:
             raise InputError(f"A market's technologies are {', '.join(THERMAL)}. For others, fit a table of your own.")
-        return training(record, sample, list(self._sizes), self._options())
-
-    def _learn(self, record: History, sample: Sample, shared: dict[str, Any]) -> InvOptModel:
-        data = self._training = self._prepared(record, sample)
-        chosen, learned = _penalties(self.penalty, list(self._sizes), list(data.technologies)), {}
-        if tuning := tune_penalties(data, chosen, self._options()) if self.tune else None:
-            chosen = as_candidate(tuning.chosen, list(chosen))
-        with progress("Learning costs", len(chosen)) as advance:
-            for name, penalties in chosen.items():
-                learned[name] = _technology(data, name, penalties)
-                advance()
-        floor = curtailment_price(sample.price)
-        return InvOptModel(**shared, technologies=learned, storage=data.storage, floor_price=floor, tuning=tuning)
+        data = training(record, sample, list(sizes), self._options())
+        given = as_settings(_penalties(self.penalty, list(sizes), list(data.technologies)))
+        return InvOptLearner(sample, given, data, sizes)

@@ -78,9 +78,9 @@ class KKTProblem:
             raise SolveError(f"The inverse problem ended as '{program.status}' with {solver}. Check any constraints.")
         return InverseFit(self.data, self.b.value, float(program.value))
 
-# %% ../../../nbs/models/invopt/kkt.ipynb #e36249c9
+# %% ../../../nbs/models/invopt/kkt.ipynb #ae618871
 def kkt_problem(data: InverseProblem) -> KKTProblem:
-    """State an inverse problem in cvxpy. A week of hours solves in a second, and a year takes a minute or so."""
+    """State the inverse problem `data` in cvxpy. It suits weeks of hours: for years, use `fast_fit`."""
     cp, hours = need("cvxpy", "fit"), len(data.price)
     z = data.features.matrix().multiply(data.scale).tocsr()
     b, mu = cp.Variable((3, z.shape[1]), name="b"), cp.Variable(hours + 1, name="mu")

@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['LOG_PENALTY_RANGE', 'STEPS_A_DECADE', 'DEFAULT_BUDGET', 'FOLD_TOLERANCE', 'Candidate', 'Fits', 'score_fold',
-           'CrossValidation', 'as_candidate', 'tune_penalties']
+           'CrossValidation', 'as_settings', 'as_candidate', 'tune_penalties']
 
-# %% ../../../nbs/models/invopt/tuning.ipynb #466af13b
+# %% ../../../nbs/models/invopt/tuning.ipynb #432bdb0b
 from dataclasses import replace
 from itertools import product
 
@@ -32,7 +32,7 @@ FOLD_TOLERANCE = 1e-3
 Candidate = dict[str, Penalties]
 Fits = dict[str, dict[Penalties, Floats]]
 
-# %% ../../../nbs/models/invopt/tuning.ipynb #e486901a
+# %% ../../../nbs/models/invopt/tuning.ipynb #1650e394
 def _fit_missing(
     data: Training, name: str, fold: slice, wanted: list[Penalties], kept: dict[Penalties, Floats]
 ) -> dict:
@@ -51,7 +51,7 @@ def _fit_missing(
         missing.remove(triple)
     return {triple: b for triple, b in known.items() if triple not in kept}
 
-
+# %% ../../../nbs/models/invopt/tuning.ipynb #3d776b49
 def score_fold(data: Training, task: tuple[slice, list[Candidate], Fits]) -> tuple[list[float], Fits]:
     """Each candidate's weighted MSE on a fold, infinite if its dispatch fails, and the fits that were new."""
     fold, candidates, kept = task
@@ -68,7 +68,7 @@ def score_fold(data: Training, task: tuple[slice, list[Candidate], Fits]) -> tup
             scores.append(np.inf)
     return scores, new
 
-
+# %% ../../../nbs/models/invopt/tuning.ipynb #a39bbea4
 class CrossValidation:
     """Scores candidates on five contiguous folds, and keeps every fit."""
 
@@ -84,21 +84,22 @@ class CrossValidation:
                 fits[name] |= new[name]
         return np.mean([scores for scores, _ in results], axis=0)
 
-# %% ../../../nbs/models/invopt/tuning.ipynb #b18d47bf
+# %% ../../../nbs/models/invopt/tuning.ipynb #5a5f6ade
 def _on_grid(point: Floats, names: list[str]) -> Candidate:
     penalties = 10 ** (np.round(np.reshape(point, (-1, 3)) * STEPS_A_DECADE) / STEPS_A_DECADE)
     return {name: tuple(float(f"{value:.3g}") for value in row) for name, row in zip(names, penalties, strict=True)}
 
 
-def _as_settings(candidate: Candidate) -> Settings:
+def as_settings(candidate: Candidate) -> Settings:
+    """Penalties in the flat form in which a model file keeps them, such as `gas.c1`."""
     return {f"{name}.{cost}": candidate[name][j] for name, (j, cost) in product(candidate, enumerate(COSTS))}
 
 
 def as_candidate(settings: Settings, names: list[str]) -> Candidate:
-    """Each technology's three penalties, from the flat form in which a model file keeps them."""
+    """Each technology's three penalties, from that flat form."""
     return {name: tuple(settings[f"{name}.{cost}"] for cost in COSTS) for name in names}
 
-
+# %% ../../../nbs/models/invopt/tuning.ipynb #f91b5c40
 def tune_penalties(data: Training, given: Candidate, options: FitOptions) -> Tuning:
     """Search the penalties with CMA-ES, for at most `options.budget` candidates."""
     names, total, rng = list(data.technologies), budget(options, DEFAULT_BUDGET), np.random.default_rng(options.seed)
@@ -119,4 +120,4 @@ def tune_penalties(data: Training, given: Candidate, options: FitOptions) -> Tun
                 search.tell(points, [min(value, 1e30) for value in scores[-len(points) :]])
             for _ in points:
                 advance()
-    return best_of("CMA-ES", [_as_settings(candidate) for candidate in tried], scores, options.seed)
+    return best_of("CMA-ES", [as_settings(candidate) for candidate in tried], scores, options.seed)

@@ -31,7 +31,7 @@ def fitted(kind, record, **settings):
 
 
 def training(record):
-    return InvOpt(features=["load"], calendar=False).fit(record)._training
+    return InvOpt(features=["load"], calendar=False).fit(record)._fitted_learner.data
 
 
 @pytest.fixture(scope="module")
@@ -264,7 +264,7 @@ def test_a_folds_fits_do_not_see_its_prices(month):
 
 def test_tuning_is_seeded_keeps_its_budget_and_is_stored(month, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    first, again, other = (fitted(InvOpt, month, tune=True, budget=15, seed=seed) for seed in (0, 0, 1))
+    first, again, other = (fitted(InvOpt, month, tune=True, rule="paper", budget=15, seed=seed) for seed in (0, 0, 1))
     assert first == again and first.tuning.chosen != other.tuning.chosen
     assert first.tuning.candidates == 15 and len(first.tuning.chosen) == 9
     assert first.tuning.score < first.tuning.default_score
@@ -294,7 +294,7 @@ def test_lasso_equals_scikit_learn_on_the_rows(month):
 
 @pytest.mark.parametrize("kind, budget, count", [(Lasso, None, 15), (XGBoost, 2, 2)])
 def test_benchmarks_are_tuned_on_a_grid(month, kind, budget, count):
-    model = fitted(kind, month, weights="wind", tune=True, budget=budget)
+    model = fitted(kind, month, weights="wind", tune=True, rule="paper", budget=budget)
     assert model.tuning.candidates == count and model.settings == model.tuning.chosen
     assert model.tuning.score <= model.tuning.default_score
 
