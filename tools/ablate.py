@@ -1,65 +1,80 @@
-"""What each ingredient of the structural model is worth: the table of docs/model.md.
+"""What each ingredient of the structural model is worth: the tables of docs/model.md.
 
-python tools/ablate.py MARKETS    MARKETS is the folder that holds ES, DE and FR
+python tools/ablate.py MARKETS [INGREDIENT...]    MARKETS holds a folder for each zone; by default every ingredient
+
+All zones are fitted through 2022 and hindcast on 2023 and 2024. The variants share their weather models and paths.
 """
 
 import sys
 import warnings
 from dataclasses import replace
-from datetime import date
-from pathlib import Path
 
 import pandas as pd
 
 import ppa_nb
-from ppa_nb.core.parallel.pmap import pmap
-from ppa_nb.data.history import History, history
-from ppa_nb.models.interface import FitOptions, Weights
-from ppa_nb.models.structural.fitting.training import INGREDIENTS
-from ppa_nb.workflows.fit_history import fit_history, fit_prices
-from ppa_nb.workflows.hindcast import SCHEDULE, UNSCORED_YEARS, mean_price, year_prices
-from ppa_nb.workflows.model_file import Model
+from ppa_nb.models.interface import FitOptions
+from ppa_nb.models.structural.fitting.grid import islands
+from ppa_nb.models.structural.fitting.joint_fit import fit_dispatch
+from ppa_nb.models.structural.fitting.training import INGREDIENTS, FitSettings
+from ppa_nb.outlook.fitted_outlook import Outlook
+from ppa_nb.workflows.hindcast import PastFit
 
-WEATHER_PATHS = 4
-FIGURES: tuple[Weights, ...] = ("base", "solar", "wind")
-WHOLE, SMOOTH = "Nothing", "Weather that varies"
-
-
-def errors(model: Model, year: History, weather: str = "simulated") -> dict[str, float]:
-    """The absolute relative errors of one year's base, solar and wind price."""
-    ours, _ = year_prices(model, year, FIGURES, weather=weather, weather_paths=WEATHER_PATHS)
-    price = year.frame.price.to_numpy()
-    return {figure: abs(ours[figure] / mean_price(price, year.frame, figure) - 1) for figure in FIGURES}
+THROUGH, YEARS, WEATHER_PATHS = 2022, (2023, 2024), 4
+MANY_ZERO_HOURS = 200
+OF_THE_OUTLOOK = {"flattening": "Solar output that flattens", "joint_weather": "Joint weather"}
 
 
-def one_fit(folder: Path, item: tuple[str, int]) -> list[dict[str, float | str]]:
-    """A row for each variant and scored year of one zone's fit. The variants share the weather models."""
+def outlook_without(outlook: Outlook, ingredient: str) -> Outlook:
+    if ingredient == "flattening":
+        return outlook.model_copy(update={"flattening": 0})
+    shared = outlook.noise.shared
+    assert shared is not None
+    alone = shared.model_copy(update={"loadings": 0 * shared.loadings})
+    return outlook.model_copy(update={"noise": outlook.noise.model_copy(update={"shared": alone})})
+
+
+def without(whole: PastFit, markets: ppa_nb.Markets, ingredient: str) -> PastFit:
+    """The fit without one ingredient."""
+    zones = whole.model.zones
+    if ingredient in OF_THE_OUTLOOK:
+        models = [replace(m, outlook=outlook_without(m.outlook, ingredient)) for m in zones.values()]
+        return replace(whole, model=ppa_nb.Model.of_zones(models))
+    settings = FitSettings(without=(ingredient,))
+    for group in islands(zones, [] if ingredient == "coupling" else markets.borders):
+        fitted = fit_dispatch({code: whole.train[code] for code in group}, markets, settings, FitOptions())
+        for code, simulator in fitted.items():
+            zones[code] = replace(zones[code], price=zones[code].price.model_copy(update={"simulator": simulator}))
+    return replace(whole, model=ppa_nb.Model.of_zones(zones.values()))
+
+
+def row(words: str, past: PastFit) -> str:
+    table = pd.DataFrame([row for year in YEARS for row in past.score(year, paths=WEATHER_PATHS)])
+    error = (table.simulated / table.realised - 1).abs()
+    many = table[(table.figure == "base") & (table.realised_hours_at_or_below_zero > MANY_ZERO_HOURS)]
+    near = (many.simulated_hours_at_or_below_zero / many.realised_hours_at_or_below_zero).between(1 / 3, 3)
+    figures = " | ".join(f"{value:.1%}" for value in (*error.groupby(table.figure).mean(), error.max()))
+    return f"| {words} | {figures} | {near.sum()} of {len(near)} |"
+
+
+def main(folder: str, *names: str) -> None:
     warnings.simplefilter("ignore", ppa_nb.PpaWarning)
-    zone, through = item
-    market = ppa_nb.load_market(folder / zone, zone)
-    train = history(market, None, date(through, 12, 31))
-    years = [history(market, date(y, 1, 1), date(y, 12, 31)) for y in SCHEDULE[through] if y not in UNSCORED_YEARS]
-    whole = fit_history(train, "structural", FitOptions())
-    variants = {WHOLE: (whole, "simulated"), SMOOTH: (whole, "seasonal")}
-    for name, words in INGREDIENTS.items():
-        price = fit_prices(train, "structural", FitOptions(without=(name,)))
-        variants[words] = (replace(whole, price=price), "simulated")
-    return [{"out": words} | errors(m, year, weather) for words, (m, weather) in variants.items() for year in years]
-
-
-def table(folder: Path) -> str:
-    items = [(zone, through) for zone in ("ES", "DE", "FR") for through in SCHEDULE]
-    runs = pmap(one_fit, items, shared=folder, label="Ablations", heavy=True)
-    groups = pd.DataFrame([row for rows in runs for row in rows]).groupby("out", sort=False)
-    figures = groups.mean().assign(worst=groups.max().max(axis=1)).map("{:.1%}".format)
-    lines = [f"| {words} | {' | '.join(row)} |" for words, row in figures.iterrows()]
-    return "\n".join(["| Left out | Base | Solar | Wind | Worst |", "| --- | ---: | ---: | ---: | ---: |", *lines])
+    known = INGREDIENTS | OF_THE_OUTLOOK
+    if unknown := set(names) - known.keys():
+        raise ppa_nb.InputError(f"Unknown ingredient '{min(unknown)}'. Use any of: {', '.join(known)}.")
+    markets = ppa_nb.load_markets(folder)
+    whole = PastFit.of(markets, THROUGH, "structural", FitOptions())
+    print(
+        "| Left out | Base | Solar | Wind | Worst | Hours at or below 0 |\n| --- | ---: | ---: | ---: | ---: | ---: |"
+    )
+    print(row("Nothing", whole), flush=True)
+    for name in names or known:
+        print(row(known[name], without(whole, markets, name)), flush=True)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2 or sys.argv[1] in ("-h", "--help"):
+    if len(sys.argv) < 2 or sys.argv[1] in ("-h", "--help"):
         sys.exit(__doc__)
     try:
-        print(table(Path(sys.argv[1])))
+        main(*sys.argv[1:])
     except ppa_nb.PpaError as error:
         sys.exit(f"Error: {error}")

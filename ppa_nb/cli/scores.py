@@ -5,15 +5,27 @@
 # %% auto #0
 __all__ = ['backtest', 'hindcast']
 
-# %% ../../nbs/cli/scores.ipynb #324f0012
+# %% ../../nbs/cli/scores.ipynb #9f9ffe7e
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .model import BudgetOption, MarketArgument, MethodOption, PlotOption, SeedOption, TuneOption, write_plot
+from ppa_nb.cli.model import (
+    BudgetOption,
+    MarketArgument,
+    MarketsArgument,
+    MethodOption,
+    PlotOption,
+    SeedOption,
+    TuneOption,
+    ZonesOption,
+    load_zones,
+    write_plot,
+)
 from .shell import JsonOption, SchedulerOption, ZoneOption, print_json, print_table
 
-# %% ../../nbs/cli/scores.ipynb #c4903d4b
+# %% ../../nbs/cli/scores.ipynb #d3bb1166
 def backtest(
     market: MarketArgument,
     zone: ZoneOption,
@@ -55,14 +67,21 @@ def backtest(
 
 
 def hindcast(
-    market: MarketArgument,
-    zone: ZoneOption,
+    market: MarketsArgument,
+    zone: ZonesOption,
     through: Annotated[
         list[int] | None, typer.Option(metavar="YEAR", help="Fit through this year, repeatable.")
     ] = None,
     year: Annotated[
         list[int] | None, typer.Option("--year", metavar="YEAR", help="Score this year, repeatable.")
     ] = None,
+    told: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, metavar="FILE.toml", help="Scenario keys under [ZONE.YEAR] that replace the record's."
+        ),
+    ] = None,
+    solar_twh: Annotated[bool, typer.Option("--solar-twh", help="Tell each year's solar output, not its GW.")] = False,
     method: MethodOption = "structural",
     tune: TuneOption = False,
     budget: BudgetOption = None,
@@ -73,9 +92,11 @@ def hindcast(
 ) -> None:
     """Fit through a year and foresee later years' capture prices from yearly assumptions alone."""
     import ppa_nb
+    from ppa_nb.valuation.case.toml_file import read_table
 
     options: dict[str, Any] = {"method": method, "tune": tune, "budget": budget, "seed": seed, "scheduler": scheduler}
-    result = ppa_nb.hindcast(ppa_nb.load_market(market, zone), through or (), year or (), **options)
+    options |= {"told": read_table(told) if told else None, "solar_twh": solar_twh}
+    result = ppa_nb.hindcast(load_zones(market, zone), through or (), year or (), **options)
     write_plot(result, plot)
     if as_json:
         print_json(result.to_dict())
@@ -87,4 +108,6 @@ def hindcast(
     if len(result.summary):
         summary = result.summary.map("{:.1%}".format).rename(columns=lambda name: name.replace("_", " "))
         print_table(summary.reset_index(), "Absolute errors")
+        if len(beaten := result.by_zone.query("mean_error > baseline_error")):
+            print(f"The baseline does better in: {', '.join(' '.join(place) for place in beaten.index)}.")
         print("The baseline scales the last fitted year's prices by a gas plant's cost.")

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['HindcastFigure', 'ModelCard']
 
-# %% ../../nbs/models/card.ipynb #d8575682
+# %% ../../nbs/models/card.ipynb #e2c1d5dc
 from datetime import date
+from typing import get_args
 
 from ..core.stored import Stored
 from .metrics import Weights
 
-# %% ../../nbs/models/card.ipynb #c03e2ec3
+# %% ../../nbs/models/card.ipynb #86361c04
 class HindcastFigure(Stored):
     """One yearly price in EUR/MWh, foreseen from that year's assumptions by a model fitted on earlier years."""
 
@@ -21,6 +22,7 @@ class HindcastFigure(Stored):
     simulated: float
     realised: float
     scored: bool = True
+    baseline: float | None = None
 
 
 class ModelCard(Stored):
@@ -34,3 +36,17 @@ class ModelCard(Stored):
     simulated_data: bool = False
     notes: tuple[str, ...] = ()
     hindcast: tuple[HindcastFigure, ...] = ()
+
+    @property
+    def cautions(self) -> list[str]:
+        """A sentence on the prices that the hindcast's baseline foresaw better than the model, if there are any."""
+        beaten = []
+        for figure in get_args(Weights):
+            items = [f for f in self.hindcast if f.figure == figure and f.scored and f.realised > 0]
+            pairs = [(f.simulated / f.realised, f.baseline / f.realised) for f in items if f.baseline is not None]
+            ours, theirs = (sum(abs(pair[n] - 1) for pair in pairs) / max(len(pairs), 1) for n in (0, 1))
+            beaten += [f"the {figure} price ({ours:.1%} against {theirs:.1%})"] if ours > theirs + 5e-4 else []
+        lead = (
+            f"In hindcasts of {self.zone}, the model missed by more than last year's prices scaled by the cost of gas"
+        )
+        return [f"{lead}: {' and '.join(beaten)}."] if beaten else []

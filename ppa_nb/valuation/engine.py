@@ -79,7 +79,7 @@ def _case_cautions(case: Case, sensitivity: bool) -> list[str]:
             notes.append(f"Scenario {name} brings its own prices, so it has no sensitivities.")
     return notes
 
-# %% ../../nbs/valuation/engine.ipynb #c2ab71d4
+# %% ../../nbs/valuation/engine.ipynb #e3f698ed
 def _average(
     builder: ScenarioBuilder, portfolio: Portfolio, name: str, scheduler: str | None
 ) -> tuple[PriceSource, expectation.Expectation]:
@@ -145,6 +145,7 @@ def value_case(
             zones = f"the case is for {case.zone}, but the model is for {price_model.zone}"
             raise InputError(f"zone: {zones}. Pass a model of {case.zone}, or change the zone.")
         warnings = _case_cautions(case, sensitivity) + (_check_model(builder) if case.needs_model else [])
+        warnings += card.cautions if card and case.needs_model else []
     results, cautions = {}, {}
     for name, scenario in case.scenarios.items():
         portfolio = Portfolio.of(case, case.hours_of(scenario))

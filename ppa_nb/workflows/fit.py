@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['fit']
 
-# %% ../../nbs/workflows/fit.ipynb #010d7208
+# %% ../../nbs/workflows/fit.ipynb #5091f343
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,28 +15,47 @@ from ..data.calendar import Day
 from ..data.checks.summary import check
 from ..data.history import History, history
 from ..data.market import Market
+from ..data.markets import Markets
 from ..models.interface import FitOptions
 from ..models.registry import Method, method_name
-from .fit_history import fit_history
+from .fit_history import fit_histories, fit_history
 from .hindcast import hindcast as run_hindcast
 from .model_file import Model
 
-# %% ../../nbs/workflows/fit.ipynb #f537a838
+# %% ../../nbs/workflows/fit.ipynb #67f052c1
 def _within(market: Market, record: History) -> Market:
     known = market.until(record.last_day)
     return replace(known, hourly=known.hourly.loc[record.frame.index[0] :])
 
 
-def _warn_of_faults(market: Market) -> None:
+def _warn_of_data(market: Market, notes: Iterable[str], prefix: str = "") -> None:
     found = check(market)
     for fault in found.faults:
-        warn(f"The data needs repair, and the fit will be wrong without it. {fault}")
+        warn(f"{prefix}The data needs repair, and the fit will be wrong without it. {fault}")
     if found.warnings:
-        warn(f"The data has blemishes ({len(found.warnings)} found). `ppa-nb check` lists them.")
+        warn(f"{prefix}The data has blemishes ({len(found.warnings)} found). `ppa-nb check` lists them.")
+    for note in notes:
+        warn(prefix + note)
 
+# %% ../../nbs/workflows/fit.ipynb #cf04e4db
+def _fit_together(
+    markets: Markets, first: Day | None, last: Day | None, method: Method, hindcast: bool, options: dict[str, Any]
+) -> Model:
+    records = markets.histories(first, last)
+    within = replace(markets, zones={code: _within(markets.zones[code], record) for code, record in records.items()})
+    for code, record in records.items():
+        _warn_of_data(within.zones[code], [" ".join(record.notes)] if record.notes else [], f"{code}: ")
+    model = fit_histories(records, markets, method, FitOptions.given(options))
+    for code, zone in model.zones.items():
+        for note in zone.card.notes[len(records[code].notes) :]:
+            warn(f"{code}: {note}")
+    if outside := sorted({other for code in records for other in markets.outside(code)}):
+        warn(f"These neighbours are outside the model, and a stand-in gives their prices: {', '.join(outside)}.")
+    return run_hindcast(within, method=method, **options).recorded_on(model) if hindcast else model
 
+# %% ../../nbs/workflows/fit.ipynb #766efe91
 def fit(
-    market: Market,
+    market: Market | Markets,
     first: Day | None = None,
     last: Day | None = None,
     *,
@@ -43,10 +63,10 @@ def fit(
     hindcast: bool = False,
     **options: Any,
 ) -> Model:
-    """Fit a zone's price model and weather models.
+    """Fit a zone's price model and weather models, or those of several zones that clear together.
 
     Args:
-        market: The zone's history, from `load_market`.
+        market: The zone's history from `load_market`, or several zones' from `load_markets`.
         first: The first local day to fit on. By default the data's first.
         last: The last local day to fit on. By default the data's last.
         method: "structural", "invopt", "lasso", "xgboost", or your own subclass of `PriceModel`.
@@ -58,11 +78,12 @@ def fit(
     """
     settings = FitOptions.given(options)
     method_name(method)
+    if isinstance(market, Markets) and len(market.zones) > 1:
+        return _fit_together(market, first, last, method, hindcast, options)
+    market = next(iter(market.zones.values())) if isinstance(market, Markets) else market
     record = history(market, first, last)
-    _warn_of_faults(_within(market, record))
-    for note in record.notes:
-        warn(note)
+    _warn_of_data(_within(market, record), record.notes)
     model = fit_history(record, method, settings)
     if not hindcast:
         return model
-    return model.with_record(run_hindcast(_within(market, record), method=method, **options).record)
+    return run_hindcast(_within(market, record), method=method, **options).recorded_on(model)

@@ -15,7 +15,7 @@ from ..valuation.engine import check_options, value_case
 from ..valuation.result import Valuation
 from .model_file import Model, load_model
 
-# %% ../../nbs/workflows/value.ipynb #d04e3f16
+# %% ../../nbs/workflows/value.ipynb #6eea322e
 def value(
     case: Case | Mapping[str, Any] | str | Path,
     model: Model | str | Path | None = None,
@@ -39,5 +39,8 @@ def value(
             case = case.model_copy(update={"weather_paths": WEATHER_PATHS.whole(weather_paths)})
     source = case.zone if model is None and case.needs_model else model
     fitted = load_model(source) if isinstance(source, str | Path) else source
-    parts = (fitted.price, fitted.outlook, fitted.card) if fitted else (None, None, None)
+    if fitted and fitted.others:
+        with at(f"{case.source}: zone"):
+            fitted = fitted.at(case.zone)
+    parts = (fitted.system, fitted.outlooks, fitted.card) if fitted else (None, None, None)
     return value_case(case, *parts, paths=paths, seed=seed, sensitivity=sensitivity, scheduler=scheduler, solver=solver)

@@ -9,7 +9,7 @@ import pytest
 import ppa_nb
 from ppa_nb import InputError, PriceModel
 from ppa_nb.benchmarks import Lasso
-from ppa_nb.workflows.model_file import _checksum
+from ppa_nb.workflows.model_format import checksum
 
 CASE = {
     "zone": "ES",
@@ -69,7 +69,7 @@ def test_a_file_cannot_name_code_to_run(model, tmp_path, monkeypatch, name):
     model.save(path := tmp_path / "own.json")
     document = json.loads(path.read_text())
     document["card"]["method"] = name
-    path.write_text(json.dumps(document | {"checksum": _checksum(document)}))
+    path.write_text(json.dumps(document | {"checksum": checksum(document)}))
     with pytest.raises(InputError, match="planted"):
         ppa_nb.load_model(path, [HeatRate])
     assert "planted" not in sys.modules

@@ -19,7 +19,7 @@ from ...core.stored import Floats
 from ...data.calendar import calendar
 from ...data.zones import Zone
 
-# %% ../../../nbs/models/structural/drivers.ipynb #08e8a047
+# %% ../../../nbs/models/structural/drivers.ipynb #492d3c17
 Drivers = dict[str, Floats]
 RENEWABLES = ("solar", "wind_onshore", "wind_offshore")
 CLOCK = ("day_cos", "day_sin", "half_day_cos", "half_day_sin", "saturday", "sunday")
@@ -42,7 +42,7 @@ def trailing_peak(values: Floats, hours: int) -> Floats:
     return maximum_filter1d(values, hours, mode="nearest", origin=(hours - 1) // 2)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _clock(zone: Zone, start: pd.Timestamp, hours: int) -> Drivers:
     when = calendar(zone, pd.date_range(start, periods=hours, freq="h"))
     day, year = 2 * np.pi * when.hour.to_numpy() / 24, 2 * np.pi * (when.season.to_numpy() - 0.04)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Retraced', 'FittedRange']
 
-# %% ../../../nbs/models/structural/fitted_range.ipynb #aff9aada
+# %% ../../../nbs/models/structural/fitted_range.ipynb #7cb31b37
 from typing import Self
 
 import numpy as np
@@ -14,11 +14,10 @@ import pandas as pd
 from ...core.stored import Stored
 from ...data.calendar import local
 from ...data.history import History
-from ..interface import Simulation
 from .drivers import RENEWABLES
 from .fitting.training import as_scenario
 
-# %% ../../../nbs/models/structural/fitted_range.ipynb #22ea99f6
+# %% ../../../nbs/models/structural/fitted_range.ipynb #f610e238
 _WATCHED = {  # words, unit, relative margin, absolute margin
     "gas_price": ("The gas price", "EUR/MWh", 0.35, 0.0),
     "coal_price": ("The coal price", "EUR/t", 0.35, 0.0),
@@ -60,15 +59,17 @@ class FittedRange(Stored):
     retraced: tuple[Retraced, ...]
 
     @classmethod
-    def of(cls, history: History, simulation: Simulation) -> Self:
-        """`simulation` is a dispatch of the history's last hours."""
-        levels, last = _levels(as_scenario(history)), slice(-len(simulation.price), None)
-        frame, reported = history.frame[last], history.reported[last]
+    def of(cls, history: History, ours: pd.DataFrame) -> Self:
+        """`ours` is a replay of the history's last hours: the price, and the output by technology."""
+        levels, last = (
+            _levels(as_scenario(history)[: history.usable[::-1].idxmax()]),
+            ours.index.intersection(history.frame.index),
+        )
+        frame, reported, ours = history.frame.loc[last], history.reported.loc[last], ours.loc[last]
         real = frame[reported.columns].where(reported).assign(price=frame.price, trade=frame.trade)
         real["renewables"] = frame[list(RENEWABLES)].sum(axis=1, skipna=False)
         real["pumped_storage"] = real.pumped_generation - real.pumped_consumption
-        ours = pd.DataFrame({"price": simulation.price} | simulation.generation, index=frame.index)
-        usable = history.usable[last]
+        usable = history.usable.loc[last]
         year = local(history.zone, frame.index[usable]).year
         ours, real = (
             table[usable].groupby(year).mean().round(1) for table in (ours, real.reindex(columns=ours.columns))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GRID', 'Forecaster', 'tune']
 
-# %% ../../../nbs/models/structural/forecaster.ipynb #0b5fe64e
+# %% ../../../nbs/models/structural/forecaster.ipynb #30265a4b
 from functools import partial
 from typing import Self
 
@@ -20,13 +20,19 @@ from ...dispatch.solve import solve
 from ..cross_validation import Settings, Tuning, grid_search, outside
 from ..interface import FitOptions
 from ..metrics import hour_weights, weighted_mse
-from .blocks import CAP_PRICE, FLOOR_PRICE
 from .fitting.calibration import calibrate
-from .fitting.training import FitSettings, Sample, as_observed, bidding_fossils, thermal_outputs
+from ppa_nb.models.structural.fitting.training import (
+    FitSettings,
+    Sample,
+    as_observed,
+    bidding_fossils,
+    draw_samples,
+    thermal_outputs,
+)
 from .offers.residual_stack import residual_drivers, residual_stack
 from .parameters import Parameters
 
-# %% ../../../nbs/models/structural/forecaster.ipynb #cb38f0c9
+# %% ../../../nbs/models/structural/forecaster.ipynb #0a53fac1
 class Forecaster(Stored):
     """The fitted stack that meets the residual demand. The means are in MW."""
 
@@ -44,8 +50,8 @@ class Forecaster(Stored):
         mean_rest = float(inputs.rest.iloc[sample.rows].mean())
         d = residual_drivers(history.zone, inputs, mean_load, mean_rest)
         stack = partial(residual_stack, fossils=fossils, mean_load=mean_load, without=settings.without)
-        observed = sample.observations(d, d["residual"], thermal_outputs(history))
-        values = calibrate(stack, observed, settings.loss_weights(hourly=True)).values
+        hours = sample.hours(stack, d, d["residual"], thermal_outputs(history))
+        values = calibrate([hours], [], settings.loss_weights(hourly=True))[0].values
         return cls(
             parameters=values, fossils=fossils, mean_load=mean_load, mean_rest=mean_rest, without=settings.without
         )
@@ -55,9 +61,9 @@ class Forecaster(Stored):
         d = residual_drivers(zone, inputs, self.mean_load, self.mean_rest)
         blocks = residual_stack(Parameters(self.parameters), d, self.fossils, self.mean_load, self.without)
         segments = tuple(block.segment() for block in blocks if np.any(block.size))
-        return solve(Problem(d["residual"], segments, (), FLOOR_PRICE, CAP_PRICE), solver).price
+        return solve(Problem(d["residual"], segments), solver).price
 
-# %% ../../../nbs/models/structural/forecaster.ipynb #ba10b4ca
+# %% ../../../nbs/models/structural/forecaster.ipynb #f9036b6a
 GRID = {"half_life_years": (0.75, 1.5, 3.0, 6.0), "prior_weight": (2e-4, 1e-3, 5e-3)}
 
 
@@ -73,7 +79,7 @@ def _fold_errors(shared: tuple[History, FitOptions], fold: slice, candidates: li
     errors = []
     for candidate in candidates:
         settings = FitSettings(without=options.without, **candidate)
-        model = Forecaster.fit(Sample.draw(history, settings, options.weights, allowed), settings)
+        model = Forecaster.fit(draw_samples([history], settings, options.weights, allowed)[0], settings)
         errors.append(weighted_mse(model.prices(history.zone, inputs), price, weights))
     return errors
 

@@ -14,8 +14,9 @@ from ppa_nb.models.interface import FitOptions
 from ppa_nb.models.metrics import nmae
 from ppa_nb.models.structural.autodiff import jacobian
 from ppa_nb.models.structural.blocks import offered
-from ppa_nb.models.structural.drivers import at_hours
-from ppa_nb.models.structural.market_dispatch import past_drivers
+from ppa_nb.models.structural.drivers import at_hours, drivers, net_load
+from ppa_nb.models.structural.fitting.training import as_scenario
+from ppa_nb.models.structural.offers.fuel import trailing_quotes
 from ppa_nb.models.structural.offers.supply_stack import whole_stack
 from ppa_nb.models.structural.parameters import Trial
 from ppa_nb.outlook.scenario import Scenario
@@ -82,12 +83,14 @@ def test_a_zone_without_thermal_plants_gets_a_price(simulated):
 
 
 def test_the_tape_agrees_with_finite_differences(simulated):
-    d = at_hours(past_drivers(history(simulated, None, "2021-01-31"), 25000.0), np.arange(0, 700, 13))
+    inputs = as_scenario(history(simulated, None, "2021-01-31"))
+    d = drivers(simulated.zone, inputs, 25000.0, net_load(inputs))
+    d = at_hours(d | trailing_quotes(d, simulated.first_day, {}), np.arange(0, 700, 13))
     d["capacity_import"] = d["capacity_export"] = np.full(len(d["load"]), 3000.0)
     price = np.linspace(-20.3, 160.3, len(d["load"]))
 
     def supply(k):
-        return offered(whole_stack(k, d, ["coal", "gas"], 25000.0), price, 1e-4)[0]
+        return offered(whole_stack(k, d, ["coal", "gas"], 25000.0, coupled=True), price, 1e-4)[0]
 
     traced = Trial({}, traced=True)
     slopes = jacobian(supply(traced), list(traced.leaves.values()), len(price))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RECLASSIFIED', 'residual_drivers', 'residual_stack']
 
-# %% ../../../../nbs/models/structural/offers/residual_stack.ipynb #7c78d8ab
+# %% ../../../../nbs/models/structural/offers/residual_stack.ipynb #af7fe35f
 from collections.abc import Collection
 
 import numpy as np
@@ -13,8 +13,9 @@ import pandas as pd
 
 from ....data.schema import THERMAL
 from ....data.zones import Zone
+from ....dispatch.problem import CAP_PRICE, FLOOR_PRICE
 from ..autodiff import Value, exp, logistic, smooth_min
-from ..blocks import CAP_PRICE, FLOOR_PRICE, Block
+from ..blocks import Block
 from ..drivers import CLOCK, SEASON, WEEK, Drivers, drivers, mean_around, trailing_peak, unsigned
 from .supply_stack import fossil, nuclear, scarcity
 from ..parameters import Parameters
