@@ -63,9 +63,9 @@ def test_forward_folds_never_learn_from_later_hours(weeks):
     assert all(np.allclose(fits, other._held_out[fold][1]) for fold, (_, fits) in tuner._held_out.items())
 
 
-def test_tuning_takes_the_default_rule_and_a_budget_of_one_changes_nothing(weeks):
-    tuned = Lasso(tune=True, budget=1, **FEW).fit(weeks)
-    assert tuned.model_.tuning.rule == DEFAULT_RULE
+def test_tuning_takes_the_default_rule_and_a_budget_of_one_keeps_the_given_rung(weeks):
+    assert Lasso(tune=True, **FEW).fit(weeks).model_.tuning.rule == DEFAULT_RULE
+    tuned = Lasso(tune=True, rule="blend", budget=1, **FEW).fit(weeks)
     assert tuned.coefficients_.equals(Lasso(**FEW).fit(weeks).coefficients_)
 
 
