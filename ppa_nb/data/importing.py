@@ -25,7 +25,7 @@ from .store.merge import Batch, Merged, merge
 
 _MOST_ERRORS = 10
 
-# %% ../../nbs/data/importing.ipynb #141c2ff6
+# %% ../../nbs/data/importing.ipynb #a3a9adeb
 def _series(column: str) -> str:
     names = [name for name in UNITS if name != "output_mw"]
     if (name := series_name(column)) in names:
@@ -95,17 +95,18 @@ def import_files(
     column: str | None = None,
     **options: Any,
 ) -> Merged:
-    """Merge exports, or folders or zip archives of them, into the market folder `into`.
+    """Merge `files`, which are exports or folders or zip archives of them, into the market folder `into`.
 
     `into` may be a folder of markets. There `zone` may be several, or `all`, for fuel quotes and for tables of many
     zones' prices or flows.
 
-    `column` names the series in a file that does not say what it holds. The options `dates`, `decimal`, `timezone`,
-    `unit`, `header` and `sheet` settle what a file leaves open; a message asks for one when it is needed.
+    `column` names the series in a file that does not say what it holds. The `options` settle what a file leaves
+    open, and a message asks for one when it is needed: `dates`, `decimal`, `timezone`, `unit`, `header`, `sheet`,
+    `stamps`, `interval`, `select`, `values` and `year`.
     """
     given, into, zones = [files] if isinstance(files, str | Path) else list(files), Path(into), zone_list(zone, into)
     paths = _files(given, into)
-    request = Request(zones[0], _series(column) if column else None, Options(**options), loosely=len(paths) > 1)
+    request = Request(zones[0], _series(column) if column else None, Options.of(options), loosely=len(paths) > 1)
     if into.exists() and not into.is_dir():
         raise InputError(f"{into}: is a file, not a folder. Give --into a market folder, or a new name.")
     for folder in (into, *filter(Path.is_dir, map(Path, given))):

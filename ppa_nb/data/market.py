@@ -74,7 +74,7 @@ class Market:
         kind = "Simulated market" if self.simulated else "Market"
         return f"{kind} {self.zone.code}, {self.first_day} to {self.last_day}"
 
-# %% ../../nbs/data/market.ipynb #0cd52404
+# %% ../../nbs/data/market.ipynb #d3437774
 def _table(folder: Path, name: str, partial: bool) -> pd.DataFrame:
     if (file := table_file(folder, name)).exists():
         return in_schema(read_stored(file, KEYS[name]), file)
@@ -93,6 +93,7 @@ def _table(folder: Path, name: str, partial: bool) -> pd.DataFrame:
 def load_market(folder: str | Path, zone: str | Zone, *, partial: bool = False) -> Market:
     """Read a market folder: hourly.parquet or hourly.csv, daily.csv and capacity.csv.
 
+    `folder` is its path, and `zone` the code or name of its bidding zone, such as "ES".
     With `partial`, the last two may be missing, as in a folder that is still being filled.
     """
     folder, zone = Path(folder), get_zone(zone)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['GERMAN_ZONE', 'OLD_GERMAN_ZONE', 'ZONES', 'GasCap', 'Zone', 'get_zone', 'distance_km', 'find_zone', 'is_zone',
-           'other_zone']
+           'OtherZoneError', 'other_zone']
 
 # %% ../../nbs/data/zones.ipynb #1b9fbf0f
 import difflib
@@ -140,7 +140,7 @@ def distance_km(one: Zone, other: Zone) -> float:
     (north, east), (other_north, other_east) = one.centre, other.centre
     return 111 * math.hypot(north - other_north, (east - other_east) * math.cos(math.radians(north + other_north) / 2))
 
-# %% ../../nbs/data/zones.ipynb #35dcb513
+# %% ../../nbs/data/zones.ipynb #6130d8eb
 def find_zone(area: str) -> Zone | None:
     """The zone that a file's area label stands for, if any."""
     label = re.sub(r"^(bzn|cta|cty|mba|sca)\W+|\W+(bzn|cta|cty|mba|sca)$", "", fold(area))
@@ -154,13 +154,21 @@ def is_zone(area: str, zone: Zone, price: bool = False) -> bool:
     return find_zone(area) == zone or _key(area).removeprefix("bzn") in map(_key, shared)
 
 
+class OtherZoneError(InputError):
+    """A file is for the known `zone`, which is not the one that was asked for."""
+
+    zone: Zone
+
+
 def other_zone(source: str, area: str, zone: Zone) -> InputError:
     """The refusal of a file that is for `area`."""
     if other := find_zone(area):
-        return InputError(
+        error = OtherZoneError(
             f"{source}: is for {other.code} ({other.name}), not {zone.code}. "
             f"Leave the file out, or use zone {other.code}."
         )
+        error.zone = other
+        return error
     if fold(area).endswith(f"({zone.country.lower()})"):
         return InputError(f"{source}: is for the country {quoted(area)}, not {zone.code}. Export the bidding zone.")
     return InputError(

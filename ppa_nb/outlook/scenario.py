@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CAPACITY_KEYS', 'LEVEL_KEYS', 'OUTPUT_KEYS', 'SENSITIVITIES', 'Scenario']
 
-# %% ../../nbs/outlook/scenario.ipynb #fdb50e9f
+# %% ../../nbs/outlook/scenario.ipynb #075d68cd
 import math
 import re
 from calendar import monthrange
@@ -21,6 +21,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 from ..core.errors import InputError
 from ..core.keys import Keyed, check_keys, suggestion
 from ..data.schema import ADDITIONS, CAPACITY_UNITS, FUELS
+from ..data.user_files.products import has_spans, period_table
 from ..data.zones import get_zone
 from .periods import Assumption
 
@@ -67,7 +68,7 @@ def _period(key: Any) -> str:
         raise InputError(f"the key '{key}' is not a year or a month from 1990 to 2200. Write 2027 or 2027-01.")
     return f"{found[1]}-{int(found[2]):02}" if found[2] else found[1]
 
-# %% ../../nbs/outlook/scenario.ipynb #76636f52
+# %% ../../nbs/outlook/scenario.ipynb #18e97a07
 def _by_month(table: dict[str, float], column: str, file: str) -> dict[str, float]:
     months: dict[str, dict[str, float]] = {}
     for key, value in table.items():
@@ -83,7 +84,7 @@ def _by_month(table: dict[str, float], column: str, file: str) -> dict[str, floa
 
 def _read_file(named: Mapping[str, Any], column: str, folder: Path) -> dict[str, float]:
     from ppa_nb.data.parsing.options import Options
-    from ppa_nb.data.user_files.series import read_periods
+    from ppa_nb.data.user_files.curves import read_periods
 
     check_keys(named, ["file", *(option.name for option in fields(Options))])
     if wrong := [key for key, value in named.items() if not isinstance(value, str)]:
@@ -91,7 +92,7 @@ def _read_file(named: Mapping[str, Any], column: str, folder: Path) -> dict[str,
     options = {key: value for key, value in named.items() if key != "file"}
     return _by_month(read_periods(folder / named["file"], column, **options), column, named["file"])
 
-# %% ../../nbs/outlook/scenario.ipynb #88e218a2
+# %% ../../nbs/outlook/scenario.ipynb #bf1fc681
 def _assumption(value: Any, column: str, limits: _Limits, info: ValidationInfo) -> Assumption:
     """Check a number or a table, or read the table from the file that `value` names."""
     source = ""
@@ -103,6 +104,11 @@ def _assumption(value: Any, column: str, limits: _Limits, info: ValidationInfo) 
         source, value = f"{value['file']}, ", _read_file(value, column, Path((info.context or {}).get("folder", ".")))
     if not hasattr(value, "items"):
         return _number(value, limits)
+    if column not in CAPACITY_KEYS and (
+        has_spans(dict(value)) or any(str(key).count("-") == 2 for key, _ in value.items())
+    ):
+        numbers = {key: _number(entry, limits, f"at {key}: ") for key, entry in value.items()}
+        value = _by_month(period_table(numbers, column.endswith("_twh")), column, "the table")
     table = {_period(key): _number(entry, limits, f"{source}at {key}: ") for key, entry in value.items()}
     if not table:
         raise InputError(f"{source}the table is empty. Give a value, such as {{ 2027 = 1 }}, or leave the key out.")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CURVE_FILE', 'yearly_curve', 'realised_curve', 'forward_curve', 'fuel_keys', 'curve_figure']
 
-# %% ../../nbs/paper/figure3_forward_curves.ipynb #06444a9e
+# %% ../../nbs/paper/figure3_forward_curves.ipynb #21651b90
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from ..core.errors import InputError
 from ..data.market import Market
 from ..data.schema import DAILY_UNITS, FUELS
-from ..data.user_files.series import read_periods
+from ..data.user_files.curves import read_periods
 from .figure_style import LINES, styled_figure
 from .published import SCENARIOS, case_file
 from .table4_scenarios import STORIES, YEARS

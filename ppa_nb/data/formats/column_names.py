@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PRODUCTION_TYPES', 'UNITS', 'is_lookalike', 'series_name', 'capacity_name', 'border_name', 'without_doubles']
 
-# %% ../../../nbs/data/formats/column_names.ipynb #4164110e
+# %% ../../../nbs/data/formats/column_names.ipynb #261f2df9
 import re
 
 import pandas as pd
@@ -43,9 +43,9 @@ UNITS = HOURLY_UNITS | DAILY_UNITS | {"pumped_storage": "MW", "output_mw": "MW"}
 _ALIASES = {
     "price": "prices,day ahead price,dayahead price,day ahead,da price,spot price,spot,power price,electricity price,"
     "day ahead auktion,day ahead auktion preis,"
-    "day ahead auction,day ahead auction price,market price,preis,strompreis,precio,prix,prezzo",
+    "day ahead auction,day ahead auction price,market price,preis,strompreis,precio,prix,prezzo,preco,prijs,pris,cena",
     "load": "load incl self consumption,demand,consumption,actual load,actual total load,total load,last,"
-    "verbrauch,demanda,consommation",
+    "verbrauch,stromverbrauch,demanda,consommation,consumo,verbruik,zuzycie,forbrukning,forbruk,forbrug",
     "output_mw": "output,generation,production,power,active power,ac power,"
     "energy,electricity,erzeugung,leistung,produccion",
     "net_import": "net imports,cross border electricity trading,grenzuberschreitender stromhandel,import balance",

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_content', 'is_data', 'read_file']
 
-# %% ../../../nbs/data/formats/detect.ipynb #f09ad834
+# %% ../../../nbs/data/formats/detect.ipynb #ea9f5002
 import gzip
 import io
 import re
@@ -26,7 +26,17 @@ from .json_arrays import as_table, columns_of, parse_json
 from .omie import is_omie, read_omie
 from .open_meteo import is_open_meteo, read_open_meteo, read_open_meteo_table
 from .plain.reader import read_plain
-from .profiles import is_ninja, is_pvgis, read_ninja, read_ninja_json, read_pvgis, read_pvgis_json
+from .plain.reshaping import upright
+from ppa_nb.data.formats.profiles import (
+    is_ninja,
+    is_pvgis,
+    is_simulation,
+    read_ninja,
+    read_ninja_json,
+    read_pvgis,
+    read_pvgis_json,
+    read_simulation,
+)
 from .reading import Reading, Request, tidy_pumping
 from .smard import is_smard, read_smard
 from ..parsing.cells import UnreadableOldWorkbook, check_archive, read_cells
@@ -41,13 +51,21 @@ _TABLES = (
     (is_open_meteo, read_open_meteo_table),
     (is_pvgis, read_pvgis),
     (is_ninja, read_ninja),
+    (is_simulation, read_simulation),
     (is_auction_report, read_auction_report),
 )
+_FOR_PLAIN_TABLES = ("stamps", "interval", "select", "values")
 _NOT_DATA = r"(?i)(readme|licen[cs]e|thumbs\.db|desktop\.ini).*|.*\.(md|pdf|png|jpe?g|docx?|pptx?|toml|py|ipynb)"
 
-# %% ../../../nbs/data/formats/detect.ipynb #7727369a
+# %% ../../../nbs/data/formats/detect.ipynb #851c8f00
 def _table(table: Table, request: Request) -> Reading:
-    return next((read for fits, read in _TABLES if fits(table)), read_plain)(table, request)
+    read = next((read for fits, read in _TABLES if fits(table)), read_plain)
+    reading = read(table, request)
+    reading.account = table.account
+    unused = [name for name in _FOR_PLAIN_TABLES if getattr(request.options, name)]
+    if unused and read not in (read_plain, read_simulation):
+        reading.notes.append(f"The layout of a {reading.kind} is known, so the option {unused[0]} was not used.")
+    return reading
 
 
 def _reply(reply: Any, source: str, request: Request) -> Reading:
@@ -88,7 +106,7 @@ def _reader(content: bytes, source: str, request: Request) -> Callable[[], Readi
     sheet, separator = read_cells(content, source, request.options.sheet)
     if is_omie(sheet):
         return partial(read_omie, sheet, source, request)
-    return partial(_table, table_in(sheet, separator, source, request.options), request)
+    return partial(_table, table_in(upright(sheet), separator, source, request.options), request)
 
 
 def read_content(content: bytes, source: str, request: Request) -> Reading:

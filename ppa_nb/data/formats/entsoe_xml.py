@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_POINTS', 'read_xml']
 
-# %% ../../../nbs/data/formats/entsoe_xml.ipynb #80acfbc4
+# %% ../../../nbs/data/formats/entsoe_xml.ipynb #ef81e85e
 import re
 import string
 from collections import defaultdict
@@ -21,8 +21,8 @@ from ...core.stored import Floats
 from .column_names import PRODUCTION_TYPES, border_name, capacity_name
 from .reading import Reading, Request, Rows, add_auctions, by_year
 from ..parsing.encoding import MAX_TEXT_BYTES, check_size
-from ..parsing.numbers import LARGEST, UNKNOWN, check_currency
-from ..parsing.text import quoted
+from ..parsing.numbers import LARGEST, check_currency
+from ..parsing.text import UNKNOWN, quoted
 from ..zones import Zone, is_zone, other_zone
 
 MAX_POINTS = 20_000_000

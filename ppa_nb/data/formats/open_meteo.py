@@ -25,7 +25,7 @@ from ..parsing.text import fold
 FAR_KM = 700
 _PLACE = ("latitude", "longitude", "utc_offset_seconds")
 
-# %% ../../../nbs/data/formats/open_meteo.ipynb #84912200
+# %% ../../../nbs/data/formats/open_meteo.ipynb #01130349
 def is_open_meteo(table: Table) -> bool:
     return any("utc_offset_seconds" in fold(line) for line in table.above)
 
@@ -78,7 +78,7 @@ def _number(cell: str) -> float:
 def read_open_meteo_table(table: Table, request: Request) -> Reading:
     """The CSV or Excel form, whose first lines describe the places."""
     at = next(n for n, line in enumerate(table.above) if "utc_offset_seconds" in fold(line))
-    keys, *rows = ([fold(cell) for cell in line.split(table.separator or " ")] for line in table.above[at:])
+    keys, *rows = ([fold(cell) for cell in line.split(table.separator or "\t")] for line in table.above[at:])
     times = table.cells[table.need("time", "time")]
     if (blocks := np.flatnonzero(times.map(fold).to_numpy() == "time")).any():  # daily values may follow hourly ones
         table = replace(table, cells=table.cells.iloc[: blocks[0]])

@@ -6,7 +6,7 @@
 __all__ = ['Request', 'Rows', 'Reading', 'stamps_of', 'clock_of', 'time_rows', 'of_zone', 'add_auctions', 'of_country',
            'tidy_pumping', 'keyed', 'as_days', 'by_year', 'daily_mean', 'add_parts']
 
-# %% ../../../nbs/data/formats/reading.ipynb #aaf9e0e9
+# %% ../../../nbs/data/formats/reading.ipynb #43f51755
 import re
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -16,6 +16,7 @@ import pandas as pd
 
 from ...core.errors import InputError
 from ...core.stored import Floats
+from ..parsing.account import Account
 from ..parsing.dates import minutes_of_day, read_stamps
 from ..parsing.options import Options
 from ..parsing.table import Table
@@ -26,7 +27,7 @@ from ..zones import Zone, is_zone, other_zone
 
 _PUMPED = ("pumped_generation", "pumped_consumption")
 
-# %% ../../../nbs/data/formats/reading.ipynb #faf7597c
+# %% ../../../nbs/data/formats/reading.ipynb #d271eb33
 @dataclass(frozen=True)
 class Request:
     """The zone that a file should be for, the series it holds if it does not say, and what else it may leave open."""
@@ -59,6 +60,7 @@ class Reading:
     capacity: dict[str, pd.Series] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     plant_mw: float | None = None
+    account: Account = field(default_factory=Account)
     unnamed: str | None = None  # the layout of a file that did not say what it holds
 
     def add(self, name: str, rows: Rows, values: Floats, energy: bool = False) -> None:
@@ -95,10 +97,10 @@ def _check_step(source: str, starts: np.ndarray) -> None:
     if len(steps) > 1 and steps.min() >= 23 * 60:
         raise InputError(f"{source}: has one row for each day or longer, not for each hour. Export hours or finer.")
 
-# %% ../../../nbs/data/formats/reading.ipynb #76565a97
+# %% ../../../nbs/data/formats/reading.ipynb #f23e27ab
 def stamps_of(table: Table, column: int, time: int | None, usual: str | None) -> tuple[np.ndarray, pd.DataFrame]:
     """Like `read_stamps`, for a date in `column` whose time of day may be in column `time`."""
-    codes, stamps = read_stamps(table, column, usual)
+    codes, stamps = read_stamps(table, column, usual, timed=time is not None)
     if time is None:
         return codes, stamps
     each = stamps.iloc[codes].reset_index(drop=True)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_COLUMNS', 'rows_of', 'cells_of', 'check_archive', 'UnreadableOldWorkbook', 'read_parquet', 'read_cells']
 
-# %% ../../../nbs/data/parsing/cells.ipynb #2c096cbd
+# %% ../../../nbs/data/parsing/cells.ipynb #bf4f0570
 import csv
 import io
 import re
@@ -13,7 +13,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime, time
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -67,18 +67,22 @@ def _check_width(source: str, width: int) -> int:
         raise InputError(f"{source}: has {width:,} columns, and the limit is {MAX_COLUMNS}. Keep the ones you need.")
     return width
 
-# %% ../../../nbs/data/parsing/cells.ipynb #24a198a2
+# %% ../../../nbs/data/parsing/cells.ipynb #59e77261
 def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator), [])
 
 
 def _layout(content: bytes) -> tuple[str, int]:
     """The separator, and the usual number of cells in a row."""
-    start = re.sub(r"(?i)\b(bzn|cta|cty|mba|sca)\|", "", content[:100_000].decode(errors="ignore"))  # ENTSO-E's areas
+    start = content[:100_000].decode(errors="ignore")
     lines = [line for line in start.splitlines()[:200] if line.strip()]
     lines, found = [line for line in lines if re.match(r'[\s"]*\d.*[,;|\t]', line)] or lines, []
     for separator, bonus in (("\t", 2.2), (";", 2.1), ("|", 2.0), (",", 1.0)):
         widths = Counter(width for line in lines if (width := len(_split(line, separator))) > 1)
+        if separator == "|" and all(
+            re.search("[,;\t]", line) and not re.search(r"\d ?\||\| ?\d", line) for line in lines
+        ):
+            continue  # a bar that never stands beside a number is part of a name
         found += [(count * bonus, separator, width) for width, count in widths.most_common(1)]
     return max(found)[1:] if found else (",", 1)
 
@@ -113,10 +117,16 @@ def _delimited(content: bytes, source: str) -> tuple[pd.DataFrame, str]:
             raise InputError(f"{source}, line {line}: a quotation mark is never closed. Close or remove it.")
     return sheet, separator
 
-# %% ../../../nbs/data/parsing/cells.ipynb #63bebfa0
+# %% ../../../nbs/data/parsing/cells.ipynb #60c37d24
 def _spelled(value: object) -> str:
     if isinstance(value, float):
         return f"{value}0" if re.fullmatch(r"-?\d+\.\d{3}", str(value)) else str(value).removesuffix(".0")
+    if isinstance(value, datetime) and value.date() in (date(1899, 12, 31), date(1900, 1, 1)):
+        value = value.replace(tzinfo=None) - datetime(
+            1899, 12, 31
+        )  # a spreadsheet's 24:00 is the first day of its calendar
+    if isinstance(value, timedelta):
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     if isinstance(value, datetime | time):
         return value.isoformat()
     return "" if value is None else str(value)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['COLUMNS', 'Batch', 'Merged', 'merge']
 
-# %% ../../../nbs/data/store/merge.ipynb #23935698
+# %% ../../../nbs/data/store/merge.ipynb #b4cbaf0b
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +16,7 @@ import pandas as pd
 from ...core.errors import InputError, warn
 from ..formats.column_names import without_doubles
 from ..formats.reading import Reading, add_parts, daily_mean
+from ..parsing.options import settle
 from ..schema import CAPACITY_UNITS, DAILY_UNITS, HOURLY_UNITS
 from .folder import KEYS, read_label, table_file, write_table
 from .transaction import changing, current
@@ -26,7 +27,7 @@ _SCHEMA = {"hourly": HOURLY_UNITS, "daily": DAILY_UNITS, "capacity": CAPACITY_UN
 COLUMNS = ["table", "series", "first", "last", "new", "changed", "same"]
 _BORDERS = "borders.parquet"
 
-# %% ../../../nbs/data/store/merge.ipynb #2f01171f
+# %% ../../../nbs/data/store/merge.ipynb #a6b102de
 def _key(key: object) -> str:
     if isinstance(key, pd.Timestamp):
         return f"{key:%Y-%m-%d %H:%M} UTC" if key.tzinfo else f"{key:%Y-%m-%d}"
@@ -62,6 +63,8 @@ class Batch:
         daily = reading.daily | {n: daily_mean(hourly.pop(n), self.zone) for n in list(hourly) if n in DAILY_UNITS}
         if "output_mw" in hourly:
             raise InputError(f"{reading.source}: is one plant's profile, not market data. Name it in a case file.")
+        if reading.account.typical_year:
+            raise InputError(f"{reading.source}: its dates have no year. {settle('year', '2024')}")
         count = 0
         for table, found in (("hourly", hourly), ("daily", daily), ("capacity", reading.capacity)):
             for name, series in found.items():

@@ -31,7 +31,7 @@ _AVAILABILITY = Between(0, 1, "It is a share: write 98% as 0.98.")
 _DEGRADATION = Between(0, 0.1, "It is a share a year: write 0.5% as 0.005.")
 _CORRELATION = Between(0, 1, "Give the correlation with the zone's fleet, such as 0.8.")
 
-# %% ../../../nbs/valuation/case/plant.ipynb #16e3e10e
+# %% ../../../nbs/valuation/case/plant.ipynb #401a3b33
 def _folder(value: Any) -> Path:
     if not isinstance(value, str | Path) or not beside_case(value).is_dir():
         raise InputError(f"{value} is not a folder. Name a market folder that covers the profile's hours.")
@@ -63,9 +63,9 @@ class Plant(Section):
         """The profile, scaled to `capacity_mw` if its file states another size."""
         if self.profile is None or not (stated := self.profile.series.attrs.get("capacity_mw")):
             return self.profile
-        series = self.profile.series * (self.capacity_mw / stated)
-        series.attrs = self.profile.series.attrs | {"capacity_mw": self.capacity_mw}
-        return HourlySeries(self.profile.name, series)
+        sized = self.profile * (self.capacity_mw / stated)
+        sized.series.attrs = self.profile.series.attrs | {"capacity_mw": self.capacity_mw}
+        return sized
 
     def cautions(self) -> list[str]:
         """Where the plant's figures do not fit its size."""

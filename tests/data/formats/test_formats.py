@@ -23,7 +23,8 @@ from ppa_nb.data.formats.reading import Request, add_parts
 from ppa_nb.data.parsing import encoding as text
 from ppa_nb.data.parsing.options import Options
 from ppa_nb.data.store.merge import Batch
-from ppa_nb.data.user_files.series import read_periods, read_series
+from ppa_nb.data.user_files.curves import read_periods
+from ppa_nb.data.user_files.series import read_series
 from ppa_nb.data.zones import ZONES, get_zone
 
 DAYS = {"spring": "2024-03-31", "autumn": "2024-10-27", "summer": "2024-07-15"}
@@ -450,7 +451,8 @@ def test_smard_with_the_end_before_the_start():
     ("content", "expected"),
     [
         ("Product,TTF\nQ1 2027,30\nCal 2028,25\n", {"2027-01": 30, "2027-02": 30, "2027-03": 30, "2028": 25}),
-        ("Product,TTF\nDec27,9\nQ1-28,8\nWin-27,7\n", {"2027-10": 7, "2027-11": 7, "2027-12": 9}
+        ("Product,TTF\nDec27,9\nQ1-28,8\nWin-27,7\n", {"2027-12": 9}
+         | dict.fromkeys(("2027-10", "2027-11"), pytest.approx((7 * 183 - 9 * 31 - 8 * 91) / 61))
          | dict.fromkeys(("2028-01", "2028-02", "2028-03"), 8)),
         ("Date,Delivery,Settle\n2026-12-01,2027-01,30\n2026-12-01,2027-02,31\n", {"2027-01": 30, "2027-02": 31}),
         ("Our view\n,2027,2028\ngas_price,30,31\ncoal_price,90,95\n", {"2027": 30, "2028": 31}),
