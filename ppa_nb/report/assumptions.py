@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_YEARS_SHOWN', 'Row', 'case_settings', 'scenario_table', 'record', 'record_in_short']
 
-# %% ../../nbs/report/assumptions.ipynb #6ed1c7ce
+# %% ../../nbs/report/assumptions.ipynb #5b649479
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +15,7 @@ from pydantic import BaseModel
 
 from ..models.card import ModelCard
 from .sentences import number, percent, setting
+from ..valuation.case.scenarios import CaseScenario
 from ..valuation.result import Valuation
 from ..valuation.scenario_result import ScenarioResult
 
@@ -25,7 +26,7 @@ _WHEN_ABSENT = {"profile": "the zone's fleet", "price": "none"}
 _FIGURES = {"base": "Base", "solar": "Solar", "wind": "Wind"}
 Row = tuple[str, str, str]
 
-# %% ../../nbs/report/assumptions.ipynb #269093fb
+# %% ../../nbs/report/assumptions.ipynb #479a434d
 def _row(place: str, key: str, value: Any, source: str) -> Row:
     return f"{place}.{key}" + (f", {_UNITS[key]}" if key in _UNITS else ""), setting(value), source
 
@@ -73,11 +74,17 @@ def case_settings(valuation: Valuation) -> pd.DataFrame:
         key = "prices" if scenario.prices else "weather"
         shown = scenario.prices or (weather if scenario.weather == "simulated" else scenario.weather)
         rows.append(_row(f"scenarios.{name}", key, shown, "case" if key in scenario.model_fields_set else "default"))
+        rows += [(f"scenarios.{name}.based_on", scenario.based_on, "case")] if scenario.based_on else []
+        for zone, forwards in case.forwards_of(name).items():
+            source = "case" if "fade_years" in forwards.model_fields_set else "default"
+            rows.append(_row(f"{case.place_of(name, zone)}.forwards", "fade_years", forwards.fade_years, source))
     rows += [("--seed", str(valuation.seed), "run"), *_risk_settings(valuation)]
     return pd.DataFrame(rows, columns=["Setting", "Value", "From"])
 
 
-def scenario_table(result: ScenarioResult, like: ScenarioResult | None = None) -> pd.DataFrame | None:
+def scenario_table(
+    scenario: CaseScenario, result: ScenarioResult, like: ScenarioResult | None = None
+) -> pd.DataFrame | None:
     """The scenario's assumptions by year; with `like`, only those that differ from that scenario's.
 
     A long term shows ten of its years, and the workbook all.
@@ -85,13 +92,16 @@ def scenario_table(result: ScenarioResult, like: ScenarioResult | None = None) -
     if (table := result.assumptions) is None:
         return None
     if like is not None and like.assumptions is not None:
-        table = table[[name for name in table if not table[name].equals(like.assumptions[name])]]
+        table = table[[name for name in table if not table[name].equals(like.assumptions.get(name))]]
     table = table.iloc[np.unique(np.linspace(0, len(table) - 1, MOST_YEARS_SHOWN).round().astype(int))]
     rows = []
     for name, values in table.items():
         label = f"{name}, {_UNITS[str(name)]}" if name in _UNITS else name
         digits = 0 if values.abs().max() >= 200 else 1 if values.abs().max() >= 1 else 2
-        rows.append([label, "default" if name in result.defaults else "case", *(number(v, digits) for v in values)])
+        source = (
+            "default" if name in result.defaults else scenario.ready if scenario.is_ready_made(str(name)) else "case"
+        )
+        rows.append([label, source, *(number(v, digits) for v in values)])
     return pd.DataFrame(rows, columns=["Assumption", "From", *map(str, table.index)])
 
 # %% ../../nbs/report/assumptions.ipynb #3ca13953

@@ -5,16 +5,18 @@
 # %% auto #0
 __all__ = ['page']
 
-# %% ../../nbs/report/html.ipynb #ac0473fa
+# %% ../../nbs/report/html.ipynb #19a1af76
 from math import isfinite
 from typing import NamedTuple
 
 from . import assumptions, sentences, tables
+from .answer import answer
 from .pages import render
+from .sections import basis, forwards, settled
 from ..valuation import plots
 from ..valuation.result import Valuation
 
-# %% ../../nbs/report/html.ipynb #8cde70b7
+# %% ../../nbs/report/html.ipynb #26b8ade2
 class _Card(NamedTuple):
     label: str
     value: str
@@ -53,7 +55,9 @@ def page(valuation: Valuation) -> str:
     return render(
         "report.html",
         **{"sentences": sentences, "tables": tables, "plots": plots, "assumptions": assumptions},
+        **{"basis": basis, "forwards": forwards, "settled": settled},
         valuation=valuation,
+        answer=answer(valuation),
         name=name,
         first=first,
         risky=next((name for name, result in results.items() if result.outcomes), None),

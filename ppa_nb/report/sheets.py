@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['column_heading', 'Sheet']
 
-# %% ../../nbs/report/sheets.ipynb #a4e38d91
+# %% ../../nbs/report/sheets.ipynb #00d7aaad
 import re
 from collections.abc import Iterable
 from datetime import date
@@ -23,7 +23,6 @@ _STYLES: dict[str, dict[str, Any]] = {
     "price": {"num_format": "#,##0.00"},
     "factor": {"num_format": "0.0000"},
     "share": {"num_format": "0.0%"},
-    "cents": {"num_format": "#,##0.00"},
     "month": {"num_format": "yyyy-mm"},
     "price input": {"num_format": "0.00", "font_color": "#0000ff", "bg_color": "#fff8dc"},
     "rate input": {"num_format": "0.00%", "font_color": "#0000ff", "bg_color": "#fff8dc"},
@@ -49,7 +48,7 @@ _SPELLINGS = {
 }
 _SPELLINGS |= {"P90": "p90 (high)"}
 
-# %% ../../nbs/report/sheets.ipynb #19d50622
+# %% ../../nbs/report/sheets.ipynb #138f5163
 def column_heading(key: str) -> tuple[str, str]:
     """A key of the JSON as a heading with its unit, and the style of its numbers."""
     unit, style = next((unit, style) for pattern, unit, style in _COLUMNS if re.fullmatch(pattern, key, re.DOTALL))
@@ -87,8 +86,9 @@ class Sheet:
     def head(self, names: Iterable[Any]) -> None:
         self.add((str(name), "head") for name in names)
 
-    def table(self, table: pd.DataFrame) -> None:
+    def table(self, table: pd.DataFrame, cents: bool = False) -> None:
         headings, styles = zip(*(column_heading(str(key)) for key in table), strict=True)
+        styles = tuple("price" if cents and style == "amount" else style for style in styles)
         self.head(headings)
         self.sheet.freeze_panes(self.rows, 0)
         for row in table.astype(object).itertuples(index=False):

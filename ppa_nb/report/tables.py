@@ -6,7 +6,7 @@
 __all__ = ['formatted', 'summary', 'years', 'offers', 'floors', 'against_plant', 'risk', 'price_ranges', 'yearly_risk',
            'offers_risk', 'cost_of_power', 'sensitivity']
 
-# %% ../../nbs/report/tables.ipynb #999dac1a
+# %% ../../nbs/report/tables.ipynb #e45b248d
 from collections.abc import Mapping
 from typing import Any
 
@@ -47,6 +47,16 @@ _HEADINGS = {
     "cost_p10": ("p10", "price"),
     "cost_p90": ("p90", "price"),
     "yearly_spread": ("Yearly spread", "price"),
+    "basis": ("Basis", "price"),
+    "basis_spread": ("Hourly spread", "price"),
+    "basis_value": ("Basis in all", "money"),
+    "buyer_base_price": ("Buyer's base", "price"),
+    "price_correlation": ("Price\ncorrelation", "share"),
+    "hedged": ("Variance\nremoved", "share"),
+    "hedged_at_home": ("The same,\nwithout basis", "share"),
+    "market": ("Hours\nquoted", "share"),
+    "model_price": ("Model", "price"),
+    "anchored_price": ("Anchored", "price"),
     "matched_share": ("Load\nmatched", "share"),
 }
 _UNITS = {"money": ("EUR", "k EUR", 1e5), "energy": ("MWh", "GWh", 1e4)}

@@ -5,32 +5,38 @@
 # %% auto #0
 __all__ = ['WIDTH', 'Paragraph', 'blocks']
 
-# %% ../../nbs/report/terminal.ipynb #36875482
+# %% ../../nbs/report/terminal.ipynb #f2cf3a10
 from collections.abc import Iterable, Iterator
 from textwrap import fill
 
 import pandas as pd
 
 from . import sentences, tables
+from .answer import answer
+from .sections import basis, forwards, settled
+from ..valuation.case.case import Case
 from ..valuation.result import Valuation
 from ..valuation.scenario_result import ScenarioResult
 
 WIDTH = 80
 Paragraph = str | tuple[str | None, pd.DataFrame]
 
-# %% ../../nbs/report/terminal.ipynb #68cac1a6
+# %% ../../nbs/report/terminal.ipynb #1b5c2a3c
 def _text(lines: Iterable[str], indent: str = "") -> str:
     return "\n".join(fill(line, WIDTH, subsequent_indent=indent, break_on_hyphens=False) for line in lines)
 
 
-def _scenario(name: str, result: ScenarioResult) -> Iterator[Paragraph]:
+def _scenario(case: Case, name: str, result: ScenarioResult) -> Iterator[Paragraph]:
     found = {
         "by year": tables.years(result),
+        "forward quotes": None if forwards.adjustment(name, result) else forwards.products(result),
         "risk of each year's cash flow": tables.yearly_risk(result),
         "offers, on the same paths": tables.offers(result),
         "risk of each offer's NPV": tables.offers_risk(result),
         "fixed shapes against the plant": tables.against_plant(result),
         "the buyer's cost of power": tables.cost_of_power(result),
+        f"basis, the plant's price less that of {case.buyer_zone}": basis.expected(case, result),
+        "risk of the basis, and the hedge": basis.hedges(case, result),
         "change in the capture price when a factor changes": tables.sensitivity(result),
     }
     yield from ((f"{name}: {title}", table) for title, table in found.items() if table is not None)
@@ -41,14 +47,17 @@ def _scenario(name: str, result: ScenarioResult) -> Iterator[Paragraph]:
 def blocks(valuation: Valuation) -> Iterator[Paragraph]:
     """Paragraphs, and tables after their titles, in reading order."""
     contract = valuation.case.contract
-    yield _text([sentences.subject(valuation.case), f"{sentences.terms(contract)} {sentences.discounting(contract)}"])
-    yield _text([" ".join(sentences.answer(valuation))])
+    yield _text(
+        [sentences.subject(valuation.case), f"{sentences.terms(contract)} {sentences.discounting(valuation.case)}"]
+    )
+    yield _text([" ".join(answer(valuation))])
     yield None, tables.summary(valuation)
-    yield _text([valuation.price_source])
-    risks = {"Risk of the NPV (p10 is the 10th percentile, so the low case)": tables.risk(valuation)}
-    risks["Price ranges, EUR/MWh"] = tables.price_ranges(valuation)
-    yield from ((title, table) for title, table in risks.items() if table is not None)
+    yield _text([" ".join([valuation.price_source, *forwards.ages(valuation)])])
+    overall = {"Risk of the NPV (p10 is the 10th percentile, so the low case)": tables.risk(valuation)}
+    overall["Price ranges, EUR/MWh"] = tables.price_ranges(valuation)
+    overall["Settled so far"] = settled.months(valuation)
+    yield from ((title, table) for title, table in overall.items() if table is not None)
     for name, result in valuation.scenarios.items():
-        yield from _scenario(name, result)
+        yield from _scenario(valuation.case, name, result)
     if notes := sentences.scenario_notes(valuation):
         yield _text((f"- {note}" for note in notes), "  ")

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['workbook']
 
-# %% ../../nbs/report/workbook.ipynb #5e3fbedf
+# %% ../../nbs/report/workbook.ipynb #759052e4
+from datetime import date
 from io import BytesIO
 from typing import Any
 
@@ -15,6 +16,7 @@ from xlsxwriter import Workbook
 
 from . import sentences
 from .assumptions import case_settings
+from .sections import forwards
 from .sheets import Sheet, column_heading
 from ..valuation.case.case import Case
 from ..valuation.metrics import DealResult, ratio
@@ -86,7 +88,7 @@ def _add_deal(summary: Sheet, flows: Sheet, names: tuple[str, str], deal: DealRe
     break_even = (total["break_even_price"], "price", None if deal.contract.follows_market else even)
     summary.add([*names, price, (total["npv"], "amount", npv), break_even, (total["npv"], "amount")])
 
-# %% ../../nbs/report/workbook.ipynb #d2804174
+# %% ../../nbs/report/workbook.ipynb #541d5aa0
 def _risk(valuation: Valuation) -> pd.DataFrame:
     """The spread of each deal's figures, for the term and for each year."""
     rows = []
@@ -101,10 +103,17 @@ def _risk(valuation: Valuation) -> pd.DataFrame:
 
 def _other_tables(valuation: Valuation) -> dict[str, pd.DataFrame]:
     assumed = {name: r.assumptions for name, r in valuation.scenarios.items() if r.assumptions is not None}
-    notes = [valuation.price_source, *valuation.warnings, *sentences.scenario_notes(valuation), *_NOTES]
+    notes = [
+        valuation.price_source,
+        *forwards.ages(valuation),
+        *valuation.warnings,
+        *sentences.scenario_notes(valuation),
+        *_NOTES,
+    ]
     return {
         "Years": valuation.years.reset_index(),
         "Offers": valuation.offers.reset_index() if valuation.case.offers or valuation.case.buyer else pd.DataFrame(),
+        "Forwards": valuation.forwards.map(lambda cell: str(cell) if isinstance(cell, date) else cell),
         "Risk": _risk(valuation),
         "Sensitivity": valuation.sensitivity,
         "Terms": case_settings(valuation),
@@ -129,6 +138,10 @@ def workbook(valuation: Valuation) -> bytes:
         for scenario, result in valuation.scenarios.items():
             for offer, deal in result.deals.items():
                 _add_deal(summary, flows, (scenario, offer), deal, case)
+        if len(months := valuation.settled):
+            Sheet(excel, "Settled").table(
+                months.drop(columns="present_value").rename(index=str).reset_index(), cents=True
+            )
         for name, table in _other_tables(valuation).items():
             if len(table):
                 Sheet(excel, name).table(table)

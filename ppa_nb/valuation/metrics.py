@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['ratio', 'period_metrics', 'battery_metrics', 'total_metrics', 'json_ready', 'DealResult']
 
-# %% ../../nbs/valuation/metrics.ipynb #3a0a4411
+# %% ../../nbs/valuation/metrics.ipynb #512e37c5
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,12 @@ from .settlement import FLOORS, Sums
 _AMOUNTS = ("hours_at_or_below_zero", "suspended_mwh", "market_value", "green_value", "balancing_cost", "payment")
 _AGAINST_PLANT = ("plant_mwh", "shortfall_mwh", "surplus_mwh", "shortfall_cost", "surplus_value")
 
-# %% ../../nbs/valuation/metrics.ipynb #748d08b9
+# %% ../../nbs/valuation/metrics.ipynb #3b99bb59
 def ratio(top: Any, bottom: Any) -> Floats:
     """`top / bottom`, and NaN where `bottom` is zero."""
     return np.asarray(top) / np.where(np.asarray(bottom) == 0, np.nan, bottom)
 
-
+# %% ../../nbs/valuation/metrics.ipynb #3b5e1e0d
 def period_metrics(sums: Sums) -> Sums:
     """The figures of each period, from its sums. Prices are in EUR/MWh and amounts of money in EUR."""
     base, capture = ratio(sums["price_sum"], sums["hours"]), ratio(sums["captured"], sums["volume_mwh"])
@@ -77,13 +78,13 @@ def battery_metrics(sums: Sums) -> Sums:
     even = ratio(own.pop("pv_worth_alone"), own.pop("pv_indexed_volume_alone"))
     return own | {"cycles_a_day": ratio(24 * own["cycles"], sums["hours"]), "break_even_price_without": even}
 
-# %% ../../nbs/valuation/metrics.ipynb #fa1f7674
+# %% ../../nbs/valuation/metrics.ipynb #481f98ae
 def total_metrics(sums: Sums) -> dict[str, float]:
     """The figures of the whole term."""
     totals = {name: values.sum() for name, values in sums.items()}
     return {name: float(value) for name, value in period_metrics(totals).items()}
 
-
+# %% ../../nbs/valuation/metrics.ipynb #c4289e14
 def json_ready(value: Any) -> Any:
     """Nested values as JSON holds them: keys are text, and what is unknown is None."""
     if isinstance(value, pd.DataFrame):
@@ -92,6 +93,8 @@ def json_ready(value: Any) -> Any:
         return {str(key): json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [json_ready(item) for item in value]
+    if isinstance(value, date):
+        return value.isoformat()
     if isinstance(value, float | np.floating):
         return float(value) + 0.0 if np.isfinite(value) else None
     return value.item() if isinstance(value, np.generic) else value

@@ -29,7 +29,7 @@ class OwnPrices:
     def path(self, number: int) -> PricePath:
         return self.only
 
-# %% ../../nbs/valuation/own_prices.ipynb #d70809fa
+# %% ../../nbs/valuation/own_prices.ipynb #1bf9e64e
 def _given_output(plant: Plant, case: Case, place: str, hours: Timeline) -> Floats:
     if (profile := plant.sized_profile) is None:
         return np.full(len(hours), np.nan)
@@ -42,7 +42,7 @@ def _given_output(plant: Plant, case: Case, place: str, hours: Timeline) -> Floa
         yearly_mwh = exactly(profile, span).sum() / years
     return output * plant.scale_to_yield(yearly_mwh)
 
-
+# %% ../../nbs/valuation/own_prices.ipynb #fa8e8f7c
 def own_prices(case: Case, scenario: CaseScenario) -> OwnPrices:
     """The scenario's own prices in each zone of the case, and the output behind each deal."""
     hours, outputs = case.hours_of(scenario), []

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Valuation']
 
-# %% ../../nbs/valuation/result.ipynb #c1890fdb
+# %% ../../nbs/valuation/result.ipynb #ae2c631a
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from html import escape
@@ -24,15 +24,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEADLINE = ["break_even_price", "offered_price", "npv", "capture_price", "base_price", "capture_rate", "volume_mwh"]
-_BUYER = ["cost_without", "cost_with", "matched_share"]
+_BUYER = ["cost_without", "cost_with", "matched_share", "basis", "basis_spread", "cost_without_basis"]
 
-# %% ../../nbs/valuation/result.ipynb #104ea17a
+# %% ../../nbs/valuation/result.ipynb #4495288f
 @dataclass(frozen=True, eq=False, repr=False)
 class Valuation:
     """A case valued in each of its scenarios, as `value` returns it.
 
     Values are the buyer's. Prices are in EUR/MWh, volumes in MWh, money in EUR, and rates are fractions of 1. The
-    tables are `summary`, `years`, `months`, `offers`, `battery`, `risk` and `sensitivity`.
+    tables are `summary`, `years`, `months`, `offers`, `forwards`, `settled`, `battery`, `risk` and `sensitivity`.
 
     Attributes:
         case: The case that was valued.
@@ -77,11 +77,11 @@ class Valuation:
 
     @property
     def offers(self) -> pd.DataFrame:
-        """The contract beside the other offers, with the buyer's cost of power if the case gives a load."""
+        """The contract beside the other offers, with the buyer's cost of power and the basis, if any."""
 
         def table(result: ScenarioResult) -> pd.DataFrame:
             totals = pd.DataFrame({name: deal.total for name, deal in result.deals.items()}).T
-            return totals[_HEADLINE + (_BUYER if self.case.buyer else [])].rename_axis("offer")
+            return totals[_HEADLINE + [name for name in _BUYER if name in totals]].rename_axis("offer")
 
         return self._by_scenario(table)
 
@@ -112,6 +112,17 @@ class Valuation:
         """A row for each scenario, factor and change. It is empty unless the valuation was run with `sensitivity`."""
         table = self._by_scenario(lambda result: result.sensitivity)
         return table.reset_index("scenario").reset_index(drop=True) if len(table) else table
+
+    @property
+    def forwards(self) -> pd.DataFrame:
+        """Each quoted product's `quote`, and its `model` and `anchored` price, in EUR/MWh. Empty without forwards."""
+        table = self._by_scenario(lambda result: result.forwards)
+        return table.reset_index("scenario").reset_index(drop=True) if len(table) else table
+
+    @property
+    def settled(self) -> pd.DataFrame:
+        """The contract's figures for each month before the valuation date. It is empty without `[actuals]`."""
+        return self.first.settled.months if self.first.settled else pd.DataFrame()
 
     def hourly(self, scenario: str | None = None, offer: str = "contract") -> pd.DataFrame:
         """`price` (EUR/MWh), `volume_mwh` and `cash_flow` (EUR) by UTC hour on one path of a scenario, or the first.

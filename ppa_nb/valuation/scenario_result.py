@@ -5,22 +5,26 @@
 # %% auto #0
 __all__ = ['ScenarioResult']
 
-# %% ../../nbs/valuation/scenario_result.ipynb #c003fefe
+# %% ../../nbs/valuation/scenario_result.ipynb #f4fdb3c1
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from ..outlook.ready.scenarios import MADE
+from .anchoring.result import Anchoring
 from .metrics import DealResult, json_ready
 from .risk.measures import Outcomes, RiskMeasures
 
-# %% ../../nbs/valuation/scenario_result.ipynb #4578f749
+# %% ../../nbs/valuation/scenario_result.ipynb #d66b4df9
 @dataclass(frozen=True, eq=False)
 class ScenarioResult:
     """One scenario. `price_map` is the mean price by local month and hour, and `assumptions` a table by year.
 
     `sampling_error` is the standard error of the break-even price that comes from the finite number of weather paths.
     A result that is `dated` covers the hours from a valuation date on. `settled` holds those before it, if known.
+    `forwards` has a row for each quoted product, and `anchoring` says what the case's zone rests on. `ready` names the
+    bundled scenario that this one goes back to.
     """
 
     contract: DealResult
@@ -35,6 +39,9 @@ class ScenarioResult:
     sensitivity: pd.DataFrame | None = None
     dated: bool = False
     settled: DealResult | None = None
+    forwards: pd.DataFrame | None = None
+    anchoring: Anchoring | None = None
+    ready: str | None = None
 
     @property
     def deals(self) -> dict[str, DealResult]:
@@ -56,6 +63,12 @@ class ScenarioResult:
         }
         if self.dated:
             result["settled"] = self.settled and self.settled.sums_dict()
+        if self.forwards is not None:
+            result["forwards"] = self.forwards.to_dict("records")
+        if self.anchoring:
+            result["anchoring"] = self.anchoring.to_dict(self.contract)
+        if self.ready:
+            result["ready_scenario"] = {"name": self.ready, "made": MADE}
         if self.offers:
             result["offers"] = {name: offer.to_dict() for name, offer in self.offers.items()}
         if self.sensitivity is not None:

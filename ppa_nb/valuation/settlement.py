@@ -98,7 +98,7 @@ def delivering(deal: Deal, price: Floats) -> Floats:
     whole = so_far + run_lengths(negative[::-1], step, after)[::-1] - step
     return deal.active * ~(negative & (whole >= limit))
 
-# %% ../../nbs/valuation/settlement.ipynb #5595936b
+# %% ../../nbs/valuation/settlement.ipynb #0944bcdc
 def reference(deal: Deal, price: Floats) -> Floats:
     """The market price that the contract settles against."""
     return price.clip(0) if deal.contract.negative_prices == "floor_at_zero" else price
@@ -109,7 +109,7 @@ def _floating(deal: Deal, price: Floats) -> Floats:
     floating = reference(deal, price) * (1 - (deal.contract.market_discount or 0)) / deal.index
     return floating if deal.contract.cap is None else np.minimum(floating, deal.contract.cap)
 
-
+# %% ../../nbs/valuation/settlement.ipynb #c08d7d31
 def paid(deal: Deal, price: Floats) -> Floats:
     """What the buyer pays in each row, in EUR/MWh. It is unknown for a contract without a price."""
     if not deal.contract.follows_market:

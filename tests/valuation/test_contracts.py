@@ -369,3 +369,16 @@ def test_months_add_up_to_years_and_years_to_the_total(terms, market):
     if "shape" in terms:
         found = deal.total
         assert found["plant_mwh"] + found["shortfall_mwh"] - found["surplus_mwh"] == close(found["volume_mwh"])
+
+
+def test_the_break_even_floor_may_lie_below_zero():
+    floor = result({"market_discount": 0.1})["break_even_floor"]
+    assert floor == pytest.approx(-187 / 7)  # only the hour of 7 MWh at -36 is lifted, by the 65 EUR of the discount
+    assert result({"market_discount": 0.1, "floor": floor})["npv"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(("hours", "suspended"), [(1, 16), (2, 9), (3, 9), (4, 0)])
+def test_suspend_run_takes_whole_runs_of_at_least_so_many_hours(hours, suspended):
+    assert (
+        result({"price": 20, "negative_prices": "suspend_run", "negative_hours": hours})["suspended_mwh"] == suspended
+    )

@@ -1,20 +1,15 @@
 """Valuation in simulated weather, with a price model simple enough to know the answers of."""
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import ppa_nb
 from ppa_nb import InputError, PpaWarning, SolveError
-from ppa_nb.data.history import history
 from ppa_nb.data.market import save_market
 from ppa_nb.data.simulated import simulated_market
 from ppa_nb.data.zones import get_zone
-from ppa_nb.models.card import HindcastFigure, ModelCard
-from ppa_nb.models.interface import PriceModel, Simulation
-from ppa_nb.outlook.fitted_outlook import Outlook
+from ppa_nb.models.card import HindcastFigure
 from ppa_nb.report import terminal
 from ppa_nb.report.html import page
 from ppa_nb.valuation import expectation
@@ -22,35 +17,6 @@ from ppa_nb.valuation.case.timeline import timeline
 from ppa_nb.valuation.risk.measures import sampling_error, spread
 from ppa_nb.valuation.risk.model_error import DEFAULT_SPREAD, ModelError, band_coverage, distort, fit_model_error
 from ppa_nb.workflows.model_file import Model
-
-
-class GasTimesNetLoad(PriceModel):
-    """The price is in proportion to gas, and falls with sun and wind. Coal and carbon do nothing."""
-
-    method: Literal["test"] = "test"
-    gain: float = 4.0
-
-    @classmethod
-    def fit(cls, history, options):
-        raise NotImplementedError
-
-    def forecast(self, inputs, solver="native"):
-        raise NotImplementedError
-
-    def simulate(self, inputs, solver="native", fast=False):
-        net_load = (inputs.load - inputs.solar - inputs.wind_onshore - 8000) / 25_000
-        return Simulation((self.gain * inputs.gas_price * net_load).to_numpy())
-
-    def cautions(self, inputs):
-        dear = inputs.gas_price.max() > 500
-        return ["gas is dearer than ever. Take care.", "So is power. Take care."] if dear else []
-
-
-@pytest.fixture(scope="module")
-def model(simulated):
-    days = {"first_day": simulated.first_day, "last_day": simulated.last_day}
-    card = ModelCard(zone="ES", method="test", weights="base", simulated_data=True, **days)
-    return Model(card, GasTimesNetLoad(zone="ES"), Outlook.fit(history(simulated)))
 
 
 def case(plant=None, contract=None, scenario=None, **tables):
@@ -153,9 +119,9 @@ def test_a_wind_profile_of_one_month_gives_a_whole_year(model):
 
 
 def test_the_sensitivity_of_a_short_term_takes_few_paths(model, monkeypatch):
-    runs, simulate = [], GasTimesNetLoad.simulate
+    runs, simulate = [], type(model.price).simulate
     monkeypatch.setattr(expectation, "CHANGES", (0.0, 0.3))
-    monkeypatch.setattr(GasTimesNetLoad, "simulate", lambda *given: runs.append(1) or simulate(*given))
+    monkeypatch.setattr(type(model.price), "simulate", lambda *given: runs.append(1) or simulate(*given))
     central(model, None, {"end": "2027-01-01"}, weather_paths=20, sensitivity=True)
     assert len(runs) == 20 + 7 * 8
 
@@ -205,7 +171,7 @@ def test_a_scenario_based_on_none_or_on_itself(name, message):
 
 
 def test_refusals_come_before_any_simulation(model, monkeypatch):
-    monkeypatch.setattr(GasTimesNetLoad, "simulate", lambda *_: pytest.fail("simulated before refusing"))
+    monkeypatch.setattr(type(model.price), "simulate", lambda *_: pytest.fail("simulated before refusing"))
     with pytest.raises(InputError, match="the case is for DE, but the model is for ES"):
         ppa_nb.value(case(zone="DE"), model)
     with pytest.raises(InputError, match="scenarios.last: demand_twh"):

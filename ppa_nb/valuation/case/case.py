@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_SCENARIOS', 'MOST_OFFERS', 'LONGEST_NAME', 'WEATHER_PATHS', 'Case', 'at', 'load_case']
 
-# %% ../../../nbs/valuation/case/case.ipynb #821e2750
+# %% ../../../nbs/valuation/case/case.ipynb #c1368184
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -20,6 +20,7 @@ from pydantic import (
     PlainValidator,
     PrivateAttr,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
 )
@@ -31,8 +32,9 @@ from ...outlook.scenario import Scenario
 from .battery import NO_BATTERY, Battery, BatteryOrFalse, check_size
 from .contract import Contract, inherit
 from .fields import READING, Between, CalendarDay, Section
+from .forwards import VALUED_ON, Forwards, check_expiry
 from .plant import Mix
-from .scenarios import CaseScenario, completed
+from .scenarios import CaseScenario, completed, parent_of
 from .schedules import exactly, hourly_shape
 from .tables import Actuals, Buyer, Offer, RiskSettings, ZoneCode
 from .timeline import Timeline, timeline
@@ -56,7 +58,7 @@ def _named_tables(tables: Any, kind: str, most: int) -> dict[str, Any]:
             raise InputError(f"'{name}' stands outside a named table. Write [{kind}.NAME] above it.")
     return dict(tables)
 
-# %% ../../../nbs/valuation/case/case.ipynb #1aea73a2
+# %% ../../../nbs/valuation/case/case.ipynb #88eb3ae8
 class Case(Section):
     """A plant, a contract and the scenarios to value it in. `load_case` makes one from a file or a dict.
 
@@ -74,8 +76,8 @@ class Case(Section):
         buyer: The buyer's `load` in MW, and the `zone` whose prices it pays.
         actuals: The `prices` in EUR/MWh and the `output` in MW of the days before the valuation date.
         risk: Settings of the risk paths that replace the fitted ones.
-        scenarios: Assumptions by name, as in `Scenario`, or hourly `prices` in EUR/MWh. By default there is one,
-            "central", in which every assumption keeps its recent level.
+        scenarios: Assumptions by name, as in `Scenario`, with `based_on` and `forwards` in EUR/MWh, or hourly `prices`
+            in EUR/MWh. By default there is one, "central", in which every assumption keeps its recent level.
     """
 
     zone: ZoneCode
@@ -164,6 +166,29 @@ class Case(Section):
             return None
         return hourly_shape(self.buyer.load, hours.on_clock_of(get_zone(self.buyer_zone)), by_weekday=True)
 
+    def forwards_of(self, name: str) -> dict[str, Forwards]:
+        """A scenario's forwards, for those of the case's zones that have any."""
+        return {zone: found for zone in self.zones if (found := self.scenarios[name].forwards_in(zone, self.zone))}
+
+    def inherits_forwards_from(self, name: str, zone: str) -> str | None:
+        """The parent from which a scenario takes its forwards of a zone; None if they are its own."""
+        parent = parent_of(self.scenarios, name)
+        return parent if parent and self.forwards_of(parent).get(zone) is self.forwards_of(name)[zone] else None
+
+    def place_of(self, name: str, zone: str) -> str:
+        """Where a scenario's keys for a zone stand in the file."""
+        return f"scenarios.{name}" if zone == self.zone else f"scenarios.{name}.zones.{zone}"
+
+    @field_validator("scenarios", mode="wrap")
+    @classmethod
+    def _on_the_day(cls, tables: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        """Let files of quotes know the valuation date."""
+        token = VALUED_ON.set(info.data.get("valuation_date"))
+        try:
+            return handler(tables)
+        finally:
+            VALUED_ON.reset(token)
+
     @field_validator("scenarios", mode="before")
     @classmethod
     def _scenarios(cls, tables: Any) -> dict[str, Any]:
@@ -171,8 +196,10 @@ class Case(Section):
 
     @field_validator("scenarios")
     @classmethod
-    def _based_on_others(cls, scenarios: dict[str, CaseScenario]) -> dict[str, CaseScenario]:
-        return {name: completed(scenarios, name) for name in scenarios}
+    def _based_on_others(cls, scenarios: dict[str, CaseScenario], info: ValidationInfo) -> dict[str, CaseScenario]:
+        if "zone" not in info.data:  # its own fault is reported
+            return scenarios
+        return {name: completed(info.data["zone"], scenarios, name) for name in scenarios}
 
     @field_validator("offers", mode="before")
     @classmethod
@@ -197,11 +224,19 @@ class Case(Section):
             case = handler(table)
         finally:
             READING.reset(token)
-        for check in (_check_offers, _check_date, _check_actuals, _check_batteries, _check_shapes, _check_curves):
+        for check in (
+            _check_offers,
+            _check_date,
+            _check_actuals,
+            _check_batteries,
+            _check_shapes,
+            _check_curves,
+            _check_forwards,
+        ):
             check(case)
         return case
 
-# %% ../../../nbs/valuation/case/case.ipynb #c5ab6f33
+# %% ../../../nbs/valuation/case/case.ipynb #05413bda
 @contextmanager
 def at(place: str) -> Iterator[None]:
     """Put `place` in front of the message of any `InputError` raised inside."""
@@ -234,6 +269,18 @@ def _check_date(case: Case) -> None:
             )
 
 
+def _check_forwards(case: Case) -> None:
+    for name, scenario in case.scenarios.items():
+        for zone, forwards in case.forwards_of(name).items():
+            with at(f"{case.place_of(name, zone)}.forwards"):
+                check_expiry(forwards, case.valuation_date)
+        if not scenario.prices and (priced := [zone for zone, table in scenario.zones.items() if table.prices]):
+            raise InputError(
+                f"scenarios.{name}.zones.{priced[0]}.prices: a price curve cannot stand beside simulated prices. "
+                "Give the scenario `prices` of its own too, or anchor that zone with `forwards`."
+            )
+
+
 def _check_actuals(case: Case) -> None:
     if case.actuals and case.valuation_date is None:
         raise InputError("[actuals] needs a valuation_date, the day before which they hold. Add it above the tables.")
@@ -246,7 +293,7 @@ def _check_actuals(case: Case) -> None:
             with at(f"actuals.{key}"):
                 exactly(actual, past, fix="Add them, or choose an earlier valuation_date.")
 
-# %% ../../../nbs/valuation/case/case.ipynb #8e37aa70
+# %% ../../../nbs/valuation/case/case.ipynb #37a864d8
 def _check_batteries(case: Case) -> None:
     for place in case.deals:
         key, battery = case.battery_of(place)
@@ -267,7 +314,7 @@ def _check_shapes(case: Case) -> None:
 def _check_curves(case: Case) -> None:
     curves = {name: scenario for name, scenario in case.scenarios.items() if scenario.prices}
     for (name, scenario), zone in product(curves.items(), case.zones):
-        with at(f"scenarios.{name}.prices" if zone == case.zone else f"scenarios.{name}.zones.{zone}.prices"):
+        with at(f"{case.place_of(name, zone)}.prices"):
             if (prices := scenario.prices_in(zone, case.zone)) is None:
                 raise InputError(f"the scenario brings its own prices, so it needs those of {zone} too. Add the key.")
             exactly(prices, hours := case.hours_of(scenario))
@@ -283,9 +330,9 @@ def _check_curves(case: Case) -> None:
                         'same hours. Add profile = "plant.csv", with the columns time,output_mw.'
                     )
 
-# %% ../../../nbs/valuation/case/case.ipynb #7f662f88
+# %% ../../../nbs/valuation/case/case.ipynb #7768ac13
 def load_case(source: Case | Mapping[str, Any] | str | Path) -> Case:
-    """Read a case file, a bundled case by its name, or a dict with the keys of a case file."""
+    """Read and check a case. `source` is a case file, a bundled case's name, or a dict with a case file's keys."""
     if isinstance(source, Case):
         return source
     if isinstance(source, Mapping):

@@ -27,13 +27,13 @@ _DISCOUNT = Between(-0.99, 0.99, "It is a share of the market price: write 10% a
 _HOURS = Between(0, 8784, "Give a number of negative hours in a row, such as 4.")
 POWER = Between(0, 100_000, "Give it in MW.")
 
-# %% ../../../nbs/valuation/case/contract.ipynb #76bb42ce
+# %% ../../../nbs/valuation/case/contract.ipynb #69972073
 def _minutes(value: Any) -> int:
     if value not in (15, 60):
         raise InputError(f"{value!r:.60} is not a settlement period. Give 60 for hours or 15 for quarter-hours.")
     return int(value)
 
-
+# %% ../../../nbs/valuation/case/contract.ipynb #72296cf1
 class Contract(Section):
     """The `[contract]` table. Prices are in EUR/MWh, volumes in MW, and rates and shares are fractions of 1."""
 
@@ -70,14 +70,14 @@ class Contract(Section):
             check(self)
         return self
 
-# %% ../../../nbs/valuation/case/contract.ipynb #9a271e43
+# %% ../../../nbs/valuation/case/contract.ipynb #cb21830e
 def _check_term(contract: Contract) -> None:
     if contract.end < contract.start:
         raise InputError(f"end ({contract.end}) is before start ({contract.start}). Make end the last day of delivery.")
     if contract.end >= (limit := anniversary(contract.start, MOST_YEARS)):
         raise InputError(f"end ({contract.end}) is past the limit of {MOST_YEARS} years. Choose a day before {limit}.")
 
-
+# %% ../../../nbs/valuation/case/contract.ipynb #9c5002db
 def _check_price(contract: Contract) -> None:
     if contract.price is not None and contract.follows_market:
         raise InputError(
@@ -91,7 +91,7 @@ def _check_price(contract: Contract) -> None:
         if min(contract.price.values()) <= 0:
             raise InputError("price has a step at or below zero. Give every step a positive price.")
 
-
+# %% ../../../nbs/valuation/case/contract.ipynb #9f69260e
 def _check_volume(contract: Contract) -> None:
     for name, key in _VOLUME_KEYS.items():
         if contract.shape == name and getattr(contract, key) is None:
@@ -101,7 +101,7 @@ def _check_volume(contract: Contract) -> None:
                 f'{key} has no effect on the shape "{contract.shape}". Set shape = "{name}", or remove it.'
             )
 
-
+# %% ../../../nbs/valuation/case/contract.ipynb #5d819910
 def _check_clause(contract: Contract) -> None:
     clause = contract.negative_prices
     if clause in _COUNTING and contract.negative_hours is None:

@@ -21,12 +21,12 @@ from ...data.zones import Zone
 HOURS_A_YEAR = 8766
 Ints = NDArray[np.int64]
 
-# %% ../../../nbs/valuation/case/timeline.ipynb #b754b79e
+# %% ../../../nbs/valuation/case/timeline.ipynb #41d0a47e
 def anniversary(start: date, years: int) -> date:
     """The day `years` after `start`. In a common year, that of 29 February is 1 March."""
     return start.replace(year=start.year + years, day=1) + timedelta(start.day - 1)
 
-
+# %% ../../../nbs/valuation/case/timeline.ipynb #e9688f6b
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """Consecutive rows of `minutes` each. Local months and years begin at `month_starts` and `year_starts`."""
@@ -88,7 +88,7 @@ class Timeline:
         """Monthly values summed by local year."""
         return np.add.reduceat(values, np.searchsorted(self.month_starts, self.year_starts))
 
-# %% ../../../nbs/valuation/case/timeline.ipynb #691b3f26
+# %% ../../../nbs/valuation/case/timeline.ipynb #ac167656
 @lru_cache(maxsize=8)
 def timeline(zone: Zone, first: date, last: date, minutes: int = 60) -> Timeline:
     """The hours, or parts of hours, of the local days from `first` to `last`, both included."""
@@ -103,7 +103,7 @@ def timeline(zone: Zone, first: date, last: date, minutes: int = 60) -> Timeline
     months = pd.period_range(first, last, freq="M", name="month")
     return Timeline(zone, first, last, index, clock, days, months, month_starts, year_starts, minutes)
 
-
+# %% ../../../nbs/valuation/case/timeline.ipynb #3bf03a00
 def whole_years(zone: Zone, start: date, end: date) -> tuple[Timeline, int]:
     """The whole years of a term, or its first year if it is shorter, and their number."""
     years = max(1, sum(anniversary(start, n) <= end + timedelta(1) for n in range(1, 52)))

@@ -6,7 +6,7 @@
 __all__ = ['PERCENTILES', 'TAIL', 'FEWEST_PATHS_FOR_DRIVERS', 'CONVENTION', 'DRIVERS', 'path_summary', 'stack', 'spread',
            'sampling_error', 'driver_levels', 'driver_shares', 'Outcomes', 'RiskMeasures']
 
-# %% ../../../nbs/valuation/risk/measures.ipynb #2de7f045
+# %% ../../../nbs/valuation/risk/measures.ipynb #c9fec24f
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ import pandas as pd
 
 from ...core.stored import Floats
 from ..case.timeline import Timeline
-from ..metrics import json_ready, period_metrics, total_metrics
+from ..metrics import json_ready, period_metrics, ratio, total_metrics
 from ..settlement import Sums
 
 PERCENTILES = {"p10": 10, "p50": 50, "p90": 90}
@@ -31,18 +31,19 @@ DRIVERS = {
     "coal_price": (("coal_price",),),
     "carbon_price": (("carbon_price",),),
 }
-_TOTALS = ("npv", "capture_price", "break_even_price", "base_price", "cost_with", "cost_without", "battery_value_added")
-_YEARLY = ("cash_flow", "capture_price", "cost_with", "cost_without")
+_BUYERS = ("cost_with", "cost_without", "cost_without_basis", "basis")
+_TOTALS = ("npv", "capture_price", "break_even_price", "base_price", *_BUYERS, "battery_value_added")
+_YEARLY = ("cash_flow", "capture_price", *_BUYERS)
 _RESAMPLES = 200
 
-# %% ../../../nbs/valuation/risk/measures.ipynb #161c2212
+# %% ../../../nbs/valuation/risk/measures.ipynb #3b64e6a2
 def path_summary(sums: Sums, hours: Timeline) -> Sums:
     """The few figures of one path that are kept: totals, and under `yearly_...` a value for each year."""
     total, yearly = total_metrics(sums), period_metrics({name: hours.months_to_years(v) for name, v in sums.items()})
     by_year = {f"yearly_{name}": yearly[name] for name in _YEARLY if name in yearly}
     return {name: np.asarray(total[name]) for name in _TOTALS if name in total} | by_year
 
-
+# %% ../../../nbs/valuation/risk/measures.ipynb #d339d74f
 def stack(records: Iterable[dict[Any, Floats]], count: int) -> dict[Any, Floats]:
     """The records of `count` paths as arrays with a row a path."""
     stacked: dict[Any, Floats] = {}
@@ -52,7 +53,7 @@ def stack(records: Iterable[dict[Any, Floats]], count: int) -> dict[Any, Floats]
             stacked[key][number] = value
     return stacked
 
-# %% ../../../nbs/valuation/risk/measures.ipynb #17a94b40
+# %% ../../../nbs/valuation/risk/measures.ipynb #836e007b
 def spread(values: Floats, high_is_bad: bool = False) -> dict[str, float]:
     """Percentiles, mean, standard deviation and expected shortfall over the paths on which the figure exists."""
     known = np.sort(values[np.isfinite(values)])
@@ -65,7 +66,7 @@ def spread(values: Floats, high_is_bad: bool = False) -> dict[str, float]:
         "expected_shortfall": float(np.average(known[::-1] if high_is_bad else known, weights=in_tail)),
     }
 
-
+# %% ../../../nbs/valuation/risk/measures.ipynb #0a9f2aab
 def sampling_error(values: Floats) -> dict[str, float]:
     """The standard error of each figure of `spread`. It is unknown for fewer than two pairs."""
     pairs, rng = values[: len(values) // 2 * 2].reshape(-1, 2), np.random.default_rng(0)
@@ -74,12 +75,12 @@ def sampling_error(values: Floats) -> dict[str, float]:
     resampled = [spread(pairs[rng.integers(len(pairs), size=len(pairs))].ravel()) for _ in range(_RESAMPLES)]
     return {str(name): error for name, error in pd.DataFrame(resampled).std().items()}
 
-# %% ../../../nbs/valuation/risk/measures.ipynb #ec1a72f8
+# %% ../../../nbs/valuation/risk/measures.ipynb #15894150
 def driver_levels(inputs: pd.DataFrame, discount: Floats) -> Floats:
     """One path's discounted sum of each input in `DRIVERS`."""
     return np.array([sum(discount @ inputs[n].to_numpy() for n in names) for g in DRIVERS.values() for names in g])
 
-
+# %% ../../../nbs/valuation/risk/measures.ipynb #c02a5edd
 def driver_shares(levels: Floats, without_error: Floats, with_error: Floats) -> dict[str, float] | None:
     """Each driver's share of the variance, largest first; None if there are too few paths or nothing varies."""
     if len(levels) < FEWEST_PATHS_FOR_DRIVERS or not with_error.std() > 1e-9 * abs(with_error.mean()):
@@ -93,7 +94,7 @@ def driver_shares(levels: Floats, without_error: Floats, with_error: Floats) -> 
     parts["model_error"], parts["other"] = (with_error - without_error).var(), (y - x @ slopes).var()
     return {str(name): share for name, share in (parts / parts.sum()).sort_values(ascending=False).items()}
 
-# %% ../../../nbs/valuation/risk/measures.ipynb #1fa88fe9
+# %% ../../../nbs/valuation/risk/measures.ipynb #284cab13
 @dataclass(frozen=True, eq=False)
 class Outcomes:
     """What `path_summary` keeps of one contract, with a row a path."""
@@ -117,14 +118,25 @@ class Outcomes:
     def yearly(self, name: str) -> pd.DataFrame:
         return pd.DataFrame([spread(v, name.startswith("cost")) for v in self.values[f"yearly_{name}"].T], self.years)
 
+    def hedge_effectiveness(self, cost: str = "cost_with") -> float:
+        """The share of the variance of the buyer's yearly cost that the deal removes; below zero if it adds to it."""
+        if "yearly_cost_without" not in self.values:
+            return np.nan
+        hedged, bare = (self.values[f"yearly_{name}"].var(axis=0).sum() for name in (cost, "cost_without"))
+        return float(1 - ratio(hedged, bare))
+
     def to_dict(self) -> dict[str, Any]:
         totals = {n: self.total(n) | {"sampling_error": sampling_error(self.values[n])} for n in self.totals}
         yearly = {name: self.yearly(name) for name in _YEARLY if f"yearly_{name}" in self.values}
         years = {year: {name: table.loc[year].to_dict() for name, table in yearly.items()} for year in self.years}
         known = {name: figure if np.isfinite(self.values[name]).any() else None for name, figure in totals.items()}
-        return json_ready(known | {"chance_of_loss": self.chance_of_loss, "years": years})
+        shares = {"chance_of_loss": self.chance_of_loss}
+        if "cost_without_basis" in self.values:
+            shares["hedge_effectiveness"] = self.hedge_effectiveness()
+            shares["hedge_effectiveness_without_basis"] = self.hedge_effectiveness("cost_without_basis")
+        return json_ready(known | shares | {"years": years})
 
-
+# %% ../../../nbs/valuation/risk/measures.ipynb #90714355
 @dataclass(frozen=True, eq=False)
 class RiskMeasures:
     """The spread of one scenario's results. `settings` are the volatilities and the model error that were used."""

@@ -27,7 +27,7 @@ FEWEST_YEARS = 2
 _PRIOR_PAIRS = 4
 _TO_PRICES = np.array([[1.0, 0, 0], [1, 1, 0], [1, 0, 1]])
 
-# %% ../../../nbs/valuation/risk/model_error.ipynb #9c35d2ad
+# %% ../../../nbs/valuation/risk/model_error.ipynb #33b7367a
 @dataclass(frozen=True, eq=False)
 class ModelError:
     """The covariance of a year's log errors in the base price, the solar capture rate and the wind capture rate.
@@ -48,19 +48,25 @@ class ModelError:
         """The same errors, all scaled so that the base price's has this standard deviation."""
         return replace(self, covariance=self.covariance * spread**2 / max(self.covariance[0, 0], 1e-12), years=0)
 
-    def draw(self, normal: Floats) -> Floats:
-        """Yearly factors on the three prices, each with a mean of 1, from standard normals of shape (1 + years, 3)."""
+    def draw(self, normal: Floats, anchored: Floats | float = 0.0) -> Floats:
+        """Yearly factors on the three prices, each with a mean of 1, from standard normals of shape (1 + years, 3).
+
+        `anchored` is each year's weight on base quotes, from 0 to 1. That much of the base price's error is left out.
+        """
         values, vectors = np.linalg.eigh(self.covariance)
         root = vectors * np.sqrt(values.clip(0)) @ vectors.T
         mixed = np.sqrt(self.persistence) * normal[0] + np.sqrt(1 - self.persistence) * normal[1:]
-        return np.exp(mixed @ root @ _TO_PRICES.T - self.price_spread**2 / 2)
+        to_prices = np.tile(_TO_PRICES, (len(mixed), 1, 1))
+        to_prices[:, :, 0] -= np.reshape(anchored, (-1, 1))
+        loadings = to_prices @ root
+        return np.exp(np.einsum("ypn,yn->yp", loadings, mixed) - (loadings**2).sum(axis=2) / 2)
 
     def to_dict(self) -> dict[str, float]:
         spread = np.sqrt(np.diag(self.covariance)).tolist()
         parts = dict(zip(("base_price", "solar_capture_rate", "wind_capture_rate"), spread, strict=True))
         return parts | {"persistence": self.persistence, "hindcast_years": self.years}
 
-# %% ../../../nbs/valuation/risk/model_error.ipynb #58ddb111
+# %% ../../../nbs/valuation/risk/model_error.ipynb #fd0983a6
 def _log_errors(figures: Iterable[HindcastFigure]) -> pd.DataFrame:
     """A row for each fit and scored year, and a column for each of `FIGURES`."""
     rows: dict[tuple[int, int], dict[str, float]] = {}
@@ -70,7 +76,7 @@ def _log_errors(figures: Iterable[HindcastFigure]) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(list(rows), names=["fit", "year"])
     return pd.DataFrame(list(rows.values()), index=index, columns=list(FIGURES), dtype=float)
 
-
+# %% ../../../nbs/valuation/risk/model_error.ipynb #7ee7606e
 def _persistence(errors: pd.DataFrame) -> float:
     size = np.sqrt((errors**2).mean()).clip(lower=1e-9)
     fits = [rows.to_numpy() for _, rows in (errors / size).groupby("fit")]
@@ -78,7 +84,7 @@ def _persistence(errors: pd.DataFrame) -> float:
     estimate = (sum(pairs) + _PRIOR_PAIRS * DEFAULT_PERSISTENCE) / (len(pairs) + _PRIOR_PAIRS)
     return float(np.clip(estimate, 0, 0.95))
 
-
+# %% ../../../nbs/valuation/risk/model_error.ipynb #0d5934a5
 def fit_model_error(figures: Iterable[HindcastFigure]) -> ModelError:
     """The error that the scored figures show, or the stated default if they cover fewer than two years."""
     errors = _log_errors(figures).dropna()

@@ -5,20 +5,22 @@
 # %% auto #0
 __all__ = ['measure_risk']
 
-# %% ../../../nbs/valuation/risk/paths.ipynb #aa1763b4
-from dataclasses import replace
+# %% ../../../nbs/valuation/risk/paths.ipynb #aa885418
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...core.parallel.pmap import pmap
 from ...core.stored import Floats
 from ...models.card import ModelCard
 from ...outlook.risk_drivers import RiskDrivers
+from ..anchoring.result import Anchoring
 from ..case.case import Case
+from ..case.timeline import Timeline
 from ..own_prices import OwnPrices
-from ..portfolio import Portfolio
+from ..portfolio import Portfolio, PricePath
 from ..price_paths import PriceSource, ScenarioBuilder, SimulatedScenario
 from .matching import sampled_hours, sampling_stride
 from ppa_nb.valuation.risk.measures import (
@@ -36,39 +38,55 @@ from ..settlement import Sums, settle
 _ERROR_STREAM = 101
 _NO_SPREAD = "The scenario brings its own prices, so it has one outcome and its risk is not measured."
 
-# %% ../../../nbs/valuation/risk/paths.ipynb #d0d8a425
+# %% ../../../nbs/valuation/risk/paths.ipynb #b9bd9e8b
 def _model_error(case: Case, card: ModelCard | None) -> ModelError | None:
     setting, fitted = case.risk.model_error, fit_model_error(card.hindcast if card else ())
     return None if not setting else fitted if setting is True else fitted.with_base_spread(setting)
 
-
-def _with_error(
-    price: Floats, inputs: pd.DataFrame, portfolio: Portfolio, error: ModelError, seed: int, number: int
-) -> Floats:
+# %% ../../../nbs/valuation/risk/paths.ipynb #03b1a321
+def _normals(seed: int, number: int, years: int, *stream: int) -> Floats:
     """Paths 2k and 2k + 1 mirror each other in the model's error too."""
-    rng = np.random.default_rng([seed, _ERROR_STREAM, number // 2])
-    factors = error.draw((-1) ** number * rng.standard_normal((1 + len(portfolio.hours.year_starts), 3)))
-    shapes = inputs.factor_solar.to_numpy(), inputs.factor_wind_onshore.to_numpy()
-    return np.round(distort(price, *shapes, factors, portfolio.hours), 2) + 0.0
+    return (-1) ** number * np.random.default_rng([seed, _ERROR_STREAM, number // 2, *stream]).standard_normal(
+        (1 + years, 3)
+    )
 
+# %% ../../../nbs/valuation/risk/paths.ipynb #8a00fd5c
+@dataclass(frozen=True, eq=False)
+class _Errors:
+    """The model's error on a scenario's paths. `anchored` holds each zone's yearly weights on base quotes."""
 
+    error: ModelError
+    anchored: Mapping[str, Floats]
+    hours: Timeline
+    seed: int
+
+    def applied(self, path: PricePath, number: int) -> PricePath:
+        prices, years = dict(path.prices), len(self.hours.years)
+        for place, (zone, price) in enumerate(path.prices.items()):
+            normal, inputs = _normals(self.seed, number, years), path.zone_inputs[zone]
+            if place:
+                alike = np.corrcoef(price, path.price)[0, 1] if price.std() and path.price.std() else 1.0
+                normal = alike * normal + np.sqrt(1 - alike**2) * _normals(self.seed, number, years, *zone.encode())
+            factors = self.error.draw(normal, self.anchored.get(zone, 0.0))
+            shapes = inputs.factor_solar.to_numpy(), inputs.factor_wind_onshore.to_numpy()
+            prices[zone] = np.round(distort(price, *shapes, factors, self.hours), 2) + 0.0
+        return replace(path, prices=prices)
+
+# %% ../../../nbs/valuation/risk/paths.ipynb #0b56843a
 def _summaries(deals: list[Sums], portfolio: Portfolio) -> dict[Any, Floats]:
     """What is kept of a path, by the deal's number and the figure's name."""
     return {(n, key): v for n, sums in enumerate(deals) for key, v in path_summary(sums, portfolio.hours).items()}
 
-
+# %% ../../../nbs/valuation/risk/paths.ipynb #7109e89a
 def _risk_path(
-    shared: tuple[Portfolio, SimulatedScenario, RiskDrivers, ModelError | None, int | None], number: int
+    shared: tuple[Portfolio, SimulatedScenario, RiskDrivers, _Errors | None, int | None], number: int
 ) -> dict[Any, Floats]:
-    portfolio, source, drivers, error, stride = shared
+    portfolio, source, drivers, errors, stride = shared
     path = source.path(number, drivers, fast=True)
     assert path.inputs is not None
     without_error = path.price
-    if error:
-        path = replace(
-            path,
-            prices={source.model.zone: _with_error(path.price, path.inputs, portfolio, error, source.seed, number)},
-        )
+    if errors:
+        path = errors.applied(path, number)
     path = portfolio.operated(path)
     deals, exact = portfolio.settle(path), settle(portfolio.deals[0], without_error, portfolio.on(path)[0][2])
     legs = [[sums[key].sum() for key in ("pv_worth", "pv_payment", "pv_indexed_volume")] for sums in (exact, deals[0])]
@@ -78,7 +96,7 @@ def _risk_path(
     }
     return record | _summaries(deals, portfolio) | (sampled_hours(portfolio, path, number, stride) if stride else {})
 
-
+# %% ../../../nbs/valuation/risk/paths.ipynb #ea341ce7
 def _outcomes(case: Case, records: dict[Any, Floats]) -> tuple[Outcomes, dict[str, Outcomes]]:
     years = case.hours.years
     deals = [
@@ -94,13 +112,14 @@ def _shares(levels: Floats, legs: Floats) -> dict[str, float] | None:
         payment = volume * (worth[1].sum() / (volume[1].sum() or 1))
     return driver_shares(levels, *(worth - payment))
 
-
+# %% ../../../nbs/valuation/risk/paths.ipynb #a6410b78
 def measure_risk(
     builder: ScenarioBuilder,
     card: ModelCard | None,
     portfolio: Portfolio,
     source: PriceSource,
     paths: int,
+    anchorings: Mapping[str, Anchoring],
     for_matching: bool = False,
     **how: Any,
 ) -> RiskMeasures:
@@ -110,8 +129,10 @@ def measure_risk(
         record = _summaries(portfolio.settle(source.path(0)), portfolio)
         return RiskMeasures(1, *_outcomes(case, stack([record], 1)), None, {}, _NO_SPREAD)
     drivers, error = case.risk.over_fitted(builder.outlook.risk), _model_error(case, card)
+    weights = {zone: found.years.base_weight.to_numpy() for zone, found in anchorings.items()}
+    errors = _Errors(error, weights, portfolio.hours, source.seed) if error else None
     stride = sampling_stride(len(portfolio.hours), paths) if for_matching else None
-    records = stack(pmap(_risk_path, range(paths), shared=(portfolio, source, drivers, error, stride), **how), paths)
+    records = stack(pmap(_risk_path, range(paths), shared=(portfolio, source, drivers, errors, stride), **how), paths)
     shares = _shares(records.pop("levels"), records.pop("legs"))
     settings = drivers.model_dump() | {"model_error": error and error.to_dict()}
     settings["assumed"] = list(builder.outlook.assumed_risks)
