@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['IntoOption', 'ZonesOption', 'import_', 'download', 'check']
 
-# %% ../../nbs/cli/data.ipynb #8118778b
+# %% ../../nbs/cli/data.ipynb #e74ea8b3
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .model import write_plot
-from .shell import JsonOption, ZoneOption, print_json, print_table
+from .shell import JsonOption, print_json, print_table
 
 if TYPE_CHECKING:
+    from ppa_nb.data.checks.summary import Check
     from ppa_nb.data.store.merge import Merged
 
 IntoOption = Annotated[
@@ -73,31 +74,41 @@ def download(
 
     _print_merged(run(zone, first, last, into, source))
 
-# %% ../../nbs/cli/data.ipynb #1be2037c
+# %% ../../nbs/cli/data.ipynb #4ae01b48
 def _percent(share: float) -> str:
     """A share that is never rounded to all or nothing."""
     return "-" if share == 0 else "100" if share == 1 else f"{min(max(100 * share, 0.1), 99.9):.1f}"
 
 
+def _checks(folder: Path, zone: str) -> "dict[str, Check]":
+    from ppa_nb.data.checks.summary import check as run
+    from ppa_nb.data.market import load_market
+    from ppa_nb.data.markets import is_markets_folder, load_markets
+
+    if not is_markets_folder(folder):
+        return {zone: run(load_market(folder, zone, partial=True))}
+    markets = load_markets(folder, zone)
+    return {code: run(market, markets.prices) for code, market in markets.zones.items()}
+
+
 def check(
-    market: Annotated[Path, typer.Argument(metavar="MARKET", help="A market folder.")],
-    zone: ZoneOption,
+    market: Annotated[Path, typer.Argument(metavar="MARKET", help="A market folder, or a folder of them.")],
+    zone: ZonesOption,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw coverage by day into a .png, .svg or .pdf file.")
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show a market's coverage and look for faults. Exits with 1 if one needs repair."""
-    from ppa_nb.data.checks import summary as checks
-    from ppa_nb.data.market import load_market
-
-    result = checks.check(load_market(market, zone, partial=True))
-    write_plot(result, plot)
+    results = _checks(market, zone)
+    several = len(results) > 1
+    for code, result in results.items():
+        write_plot(result, plot.with_stem(f"{plot.stem}-{code}") if plot and several else plot)
+        if not as_json:
+            print_table(result.coverage.map(_percent).reset_index(), f"Known values{f' of {code}' * several}, %")
+            print(result)
     if as_json:
-        print_json(result.to_dict())
-    else:
-        print_table(result.coverage.map(_percent).reset_index(), "Known values, %")
-        print(result)
+        print_json({"zones": {code: each.to_dict() for code, each in results.items()}} if several else result.to_dict())
     if plot is None:
         print("Add --plot coverage.png to see the gaps.", file=sys.stderr)
-    raise typer.Exit(0 if result.ok else 1)
+    raise typer.Exit(0 if all(result.ok for result in results.values()) else 1)

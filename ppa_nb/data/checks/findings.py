@@ -20,7 +20,7 @@ from ..schema import CATEGORIES
 
 Span = tuple[int, int]
 
-# %% ../../../nbs/data/checks/findings.ipynb #3e1121ce
+# %% ../../../nbs/data/checks/findings.ipynb #40e4cf8c
 @dataclass(frozen=True)
 class Finding:
     """Something wrong with `series`. A `fault` needs repair; anything else is a warning."""
@@ -34,16 +34,17 @@ class Finding:
 class DayTables:
     """Each known series with a row for each local day and a column for each hour of the clock."""
 
-    def __init__(self, market: Market) -> None:
-        self.market = market
-        clock = local(market.zone, market.hourly.index)
-        self.dates = pd.date_range(clock[0].normalize(), clock[-1].normalize())
-        rows, columns = (clock.normalize() - self.dates[0]).days.to_numpy(), clock.hour.to_numpy()
-        self.tables: dict[str, Floats] = {}
-        for name, series in market.hourly.dropna(axis=1, how="all").items():
-            self.tables[str(name)] = np.full((len(self.dates), 24), np.nan)
-            self.tables[str(name)][rows, columns] = series.to_numpy(float)
+    def __init__(self, market: Market, neighbours_price: pd.Series | None = None) -> None:
+        self.market, self._clock = market, local(market.zone, market.hourly.index)
+        self.dates = pd.date_range(self._clock[0].normalize(), self._clock[-1].normalize())
+        self.tables = {str(name): self._by_day(s) for name, s in market.hourly.dropna(axis=1, how="all").items()}
+        self.neighbours_price = None if neighbours_price is None else self._by_day(neighbours_price)
         self.sources = [name for name in CATEGORIES if name in self.tables and name != "pumped_consumption"]
+
+    def _by_day(self, series: pd.Series) -> Floats:
+        table, rows = np.full((len(self.dates), 24), np.nan), (self._clock.normalize() - self.dates[0]).days
+        table[rows, self._clock.hour] = series.reindex(self.market.hourly.index).to_numpy(float)
+        return table
 
     def total(self, names: Iterable[str]) -> Floats:
         """The sum of series. One that is absent for a whole day is left out; a shorter gap makes the sum unknown."""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Check', 'check']
 
-# %% ../../../nbs/data/checks/summary.ipynb #69eecddf
+# %% ../../../nbs/data/checks/summary.ipynb #656a699c
 import warnings
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...core.plotting import new_figure
+from ..borders import neighbours
 from ..calendar import hours, local
-from .anomalies import above_capacity, breaks, gaps, spikes, stuck
+from .anomalies import above_capacity, breaks, gaps, missing, partial_solar, spikes, stuck
 from .findings import DayTables, Finding
 from .swapped_dates import swaps
 from .time_shifts import shifts
@@ -90,7 +91,7 @@ class Check:
         lines = [f"{self.market!r}. Faults: {len(self.faults)}. Warnings: {len(self.warnings)}."]
         return "\n".join(lines + [f"Fault: {m}" for m in self.faults] + [f"Warning: {m}" for m in self.warnings])
 
-# %% ../../../nbs/data/checks/summary.ipynb #4a524e94
+# %% ../../../nbs/data/checks/summary.ipynb #d5a89c54
 def _known(days: DayTables, hourly: pd.DataFrame) -> pd.DataFrame:
     market = days.market
     known = hourly.notna().groupby(local(market.zone, hourly.index).normalize()).mean()
@@ -100,14 +101,16 @@ def _known(days: DayTables, hourly: pd.DataFrame) -> pd.DataFrame:
     return known
 
 
-def check(market: Market) -> Check:
+def check(market: Market, prices: pd.DataFrame | None = None) -> Check:
     """Look for shifted clocks, swapped dates and wrong units, and for what merely deserves a warning.
 
     market: one zone's record, as `load_market` returns it.
+    prices: EUR/MWh by UTC hour and zone, as in `Markets.prices`. The neighbours' decide whether its own are shifted.
     """
     hourly = market.hourly.reindex(hours(market.zone, market.first_day, market.last_day))
-    days, inner = DayTables(market), hourly.loc[market.hourly.index[0] : market.hourly.index[-1]]
+    nearby = None if prices is None else prices.filter(neighbours(market.zone.code)).mean(axis=1)
+    days, inner = DayTables(market, nearby), hourly.loc[market.hourly.index[0] : market.hourly.index[-1]]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # unknown days give NaN, and no finding
-        findings = [*wrong_units(days), *swaps(days), *shifts(days), *gaps(days, inner)]
-        findings += [*above_capacity(days), *stuck(days, inner), *spikes(days), *breaks(days)]
+        findings = [*wrong_units(days), *swaps(days), *shifts(days), *missing(days), *partial_solar(days)]
+        findings += [*gaps(days, inner), *above_capacity(days), *stuck(days, inner), *spikes(days), *breaks(days)]
     return Check(market, _known(days, hourly), tuple(findings))

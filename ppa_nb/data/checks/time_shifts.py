@@ -19,8 +19,8 @@ WHOLE_HOUR = 40  # minutes from which a shift counts as an hour
 _WIND_AND_SUN = ("solar", "wind_onshore", "wind_offshore")
 _LAGS = np.arange(-3, 4)
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #4ddb5dfc
-def solar_lateness(days: DayTables) -> tuple[Floats, Floats]:
+# %% ../../../nbs/data/checks/time_shifts.ipynb #cac0c686
+def solar_lateness(days: DayTables, cap: float = 0.5) -> tuple[Floats, Floats]:
     """Minutes by which each day's solar output lags the sun, and its night output as a share of its peak."""
     output, zone = days.tables["solar"], days.market.zone
     angle = 2 * np.pi * (days.dates.day_of_year.to_numpy() - 81) / 365
@@ -30,14 +30,14 @@ def solar_lateness(days: DayTables) -> tuple[Floats, Floats]:
     noon = 720 + offset - 4 * zone.centre[1] - equation_of_time
     night = np.fmax.reduce(output[:, [0, 1, 2, 3, 23]], axis=1, keepdims=True)
     peak = output.max(axis=1, keepdims=True)
-    weight = ((output - night) / (peak - night)).clip(0, 0.5)
+    weight = ((output - night) / (peak - night)).clip(0, cap)
     stored = (night / peak)[:, 0].clip(0, 0.2)
     late = weight @ (60 * np.arange(24) + 30) / weight.sum(axis=1) - noon - 130 * stored
     late = np.where(peak[:, 0] > np.maximum(2 * night[:, 0], 20), late, np.nan)
     near = late[np.abs(late) < WHOLE_HOUR]
     return late - (np.median(near).clip(-12, 12) if len(near) else 0), stored
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #7221a435
+# %% ../../../nbs/data/checks/time_shifts.ipynb #86454689
 def _second_differences(table: Floats) -> Floats:
     ramps = np.pad(np.diff(table.ravel(), 2), 1, mode="edge").reshape(table.shape)
     ramps = ramps / np.sqrt(np.nanmean(ramps**2, axis=1, keepdims=True))
@@ -75,14 +75,13 @@ def _usual_shape(load: Floats, weeks: list[int]) -> tuple[Floats, Floats]:
     return (stack[rows, (count - 1) // 2] + stack[rows, count // 2]) / 2, count
 
 
-def _against_usual_shape(days: DayTables) -> tuple[Floats, Floats]:
-    """A short record makes do with the weeks around."""
-    usual, years = _usual_shape(days.tables["load"], [round(365.25 * years / 7) for years in range(-9, 10) if years])
-    nearby, _ = _usual_shape(days.tables["load"], [weeks for weeks in range(-8, 9) if abs(weeks) > 1])
-    usual = np.where(years[:, None] > 0, usual, nearby)
-    return lateness(days.tables["load"], usual, 5, 0.6), years
+def _usual_days(table: Floats) -> tuple[Floats, Floats]:
+    """Each day's shape in other years, and how many those are. A short record makes do with the weeks around."""
+    usual, years = _usual_shape(table, [round(365.25 * years / 7) for years in range(-9, 10) if years])
+    nearby, _ = _usual_shape(table, [weeks for weeks in range(-8, 9) if abs(weeks) > 1])
+    return np.where(years[:, None] > 0, usual, nearby), years
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #831c0dd3
+# %% ../../../nbs/data/checks/time_shifts.ipynb #5b1a75cb
 Shifts = dict[Span, int]  # hours late, or 0 for part of an hour
 
 
@@ -111,12 +110,36 @@ def _against_sun(days: DayTables) -> Shifts:
     late, stored = solar_lateness(days)
     found = _hours_off(rolling(late, 5), 6)
     thermal = pd.Series(stored).rolling(365, center=True, min_periods=1).mean().to_numpy()
+    edges = np.where(thermal < 0.05, solar_lateness(days, cap=0.1)[0], np.nan)
     for sign in (1, -1):  # single days, which clouds alone seldom move so far
-        found |= _excluding(dict.fromkeys(spans((sign * late > 45) & (thermal < 0.05), 7, 21), sign), found)
-    partly = rolling(late, 15) > 15 + 400 * (thermal - 0.035).clip(0)
+        found |= _excluding(dict.fromkeys(spans((sign * late > 45) & (sign * edges > 45), 7, 21), sign), found)
+    partly = (rolling(late, 15) > 15 + 400 * (thermal - 0.035).clip(0)) & ~(rolling(edges, 15) < 15)
     return found | _excluding(dict.fromkeys(spans(partly, 8, 10), 0), found)
 
-# %% ../../../nbs/data/checks/time_shifts.ipynb #169f4c3d
+# %% ../../../nbs/data/checks/time_shifts.ipynb #2ff7740b
+def _confirmed(found: Shifts, late: Floats) -> Shifts:
+    """The shifts but those in which a second reference finds the series on time."""
+    return {(a, b): size for (a, b), size in found.items() if not np.nanmedian(late[a : b + 1]) * np.sign(size) < 20}
+
+
+def _price_shifts(days: DayTables, scarcity: Floats) -> Shifts:
+    """Trade can move a price's peak against the zone's own scarcity, so the neighbours' prices have to confirm a shift.
+
+    Without them, the price's usual shape and its morning ramp have to.
+    """
+    price = days.tables["price"]
+    found = _hours_off(lateness(price, scarcity, 21, 0.25, 0.1), 14)
+    found |= _excluding(_hours_off(lateness(price, scarcity, 11, 0.25), 12), found)
+    if days.neighbours_price is not None:
+        against_neighbours = lateness(price, days.neighbours_price, 11, 0.4, 0)
+        if all(np.isfinite(against_neighbours[first : last + 1]).any() for first, last in found):
+            return _confirmed(found, against_neighbours)
+    if 0 < sum(last - first for first, last in found) < len(price) / 5:  # or else the usual shape is shifted too
+        usual, _ = _usual_days(price - price.min(axis=1, keepdims=True))
+        found = _confirmed(found, lateness(price, usual, 21, 0.2, 0))
+    return _confirmed(found, lateness(price, np.where(np.arange(24) < 12, scarcity, np.nan), 11, 0.1, 0))
+
+# %% ../../../nbs/data/checks/time_shifts.ipynb #2724b7fa
 def shifts(days: DayTables) -> Iterator[Finding]:
     """Series that run early or late. Days that one reference has explained are not put to the next."""
     known = _against_sun(days) if "solar" in days.tables else {}
@@ -130,17 +153,18 @@ def shifts(days: DayTables) -> Iterator[Finding]:
         balance[rolling(left.std(axis=1) / days.tables["load"].mean(axis=1), 7) < 0.015] = np.nan  # trade explains it
         for (first, last), shift in known.items():  # load that keeps step with late generation is late too
             balance[first : last + 1] += 60 * shift
-        late, years = _against_usual_shape(days)
+        usual, years = _usual_days(days.tables["load"])
+        late = lateness(days.tables["load"], usual, 5, 0.6)
         late[(years < 3) & ~(balance * np.sign(late) > 20)] = np.nan  # so few years need a second reference
         found = _hours_off(late, 8)
         found |= _excluding(dict.fromkeys(spans((rolling(late, 11) > 15) & (years >= 5), 10, 10), 0), found)
         yield from _findings(days, "load", found, "against its usual shape")
         known |= found
         found = _excluding(_hours_off(balance, 10), known)
+        if "solar" in days.tables:  # then generation is on time, and trade is to blame if load has its usual shape
+            found = _confirmed(found, np.where(years >= 3, late, np.nan))
         yield from _findings(days, "load", found, "against generation, unless generation is what moved")
         known |= found
     if "price" in days.tables:
-        reference = np.nanmean([flexible, days.total(["load"]) - weather], axis=0)
-        found = _hours_off(lateness(days.tables["price"], reference, 21, 0.25, 0.1), 14)
-        found |= _excluding(_hours_off(lateness(days.tables["price"], reference, 11, 0.25), 12), found)
+        found = _price_shifts(days, np.nanmean([flexible, days.total(["load"]) - weather], axis=0))
         yield from _findings(days, "price", _excluding(found, known), "against load and generation")

@@ -25,7 +25,7 @@ _PLAUSIBLE = {
     "temperature": (-30, 36, "°C"),
 }
 
-# %% ../../../nbs/data/checks/units.ipynb #f562286f
+# %% ../../../nbs/data/checks/units.ipynb #8ee73879
 def _steps(table: Floats) -> pd.Series:
     """By hour, the factor of each sudden step to a level that holds for three days."""
     known = pd.Series(table.ravel()).loc[lambda values: values > 0]
@@ -42,9 +42,14 @@ def _stepped(days: DayTables) -> Iterator[Finding]:
     if len(steps) and len(days.sources) > 2:
         levels = pd.DataFrame({name: days.tables[name].ravel() for name in days.sources})
         change = (levels / levels.ffill().shift(1)).loc[steps.index]
-        alike = np.log(change.where(change > 0)).div(np.log(steps), axis=0)
-        together = alike.apply(lambda share: share.between(0.7, 1.3)).sum(axis=1)  # reservoirs step alone
-        found["generation"] = steps[(together > 2) & (together > 0.5 * alike.count(axis=1))]
+        logs = np.log(change.where(change > 0))
+        usual = logs.median(axis=1)
+        alike = (
+            logs.sub(usual, axis=0).abs() < 0.15
+        )  # reservoirs step alone, and a weather front moves each its own way
+        together = alike.sum(axis=1).where((usual / np.log(steps)).between(0.7, 1.3), 0)
+        together = together.where(usual.abs() > np.log(1.8), 0)  # no two units are closer than half-hours and hours
+        found["generation"] = steps[(together > 2) & (together > 0.5 * logs.count(axis=1))]
     for name, steps in found.items():
         if len(steps):
             when = in_words([f"{factor:.3g} on {days.dates[hour // 24]:%Y-%m-%d}" for hour, factor in steps.items()])
@@ -86,6 +91,7 @@ def _against_capacity(days: DayTables) -> Iterator[Finding]:
 
 def _one_category(days: DayTables) -> Iterator[Finding]:
     balance = days.generation - days.tables["load"] - days.optional("pumped_consumption")
+    balance = balance + days.optional("net_import")
     balance = balance - np.nanmedian(balance).clip(*0.15 * np.nanmean(days.tables["load"]) * np.array([-1, 1]))
     now = rolling(np.abs(balance).mean(axis=1), 7, "mean")
     broken = now > 0.1 * rolling(days.tables["load"].mean(axis=1), 7, "mean")
@@ -97,7 +103,10 @@ def _one_category(days: DayTables) -> Iterator[Finding]:
             (1000, use > 100),
         ):
             then = rolling(np.abs(balance + (1 / factor - 1) * days.optional(name)).mean(axis=1), 7, "mean")
-            if found := spans(broken & possible & (then < 0.4 * now), 7, 10):
+            mended = broken & possible & (then < 0.4 * now)
+            if factor < 1:  # an outage that imports cover looks the same, in a zone that imports so much at other times
+                mended &= ~(now < 1.5 * np.nanquantile(np.where(mended, np.nan, now), 0.95))
+            if found := spans(mended, 7, 10):
                 message = (
                     f"{name} is {factor:g} times what the balance of load and generation needs {days.period(found)}."
                 )
@@ -108,7 +117,8 @@ def _solar(days: DayTables) -> Iterator[Finding]:
     """Solar output changes unit at night, unseen, and trade may hide it. But its clear days are alike every year."""
     best = pd.Series(rolling(days.tables["solar"].max(axis=1), 15, "max") / days.capacity("solar"))
     ratio = best / best.groupby(days.dates.day_of_year).transform("median")
-    if found := spans(ratio.between(0.19, 0.31).to_numpy(), 6, 10):
+    low = spans(ratio.between(0.19, 0.31).to_numpy(), 6, 10)
+    if found := [(a, b) for a, b in low if ratio.loc[a - 7 : b + 7].max() > 0.7]:  # a unit changes from day to day
         yield Finding("unit", "solar", f"solar is a quarter of its usual output {days.period(found)}. {_FIX}", True)
 
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from ppa_nb.cli.main import app
 from ppa_nb.data.calendar import local
 from ppa_nb.data.checks.summary import check
-from ppa_nb.data.market import save_market
+from ppa_nb.data.market import load_market, save_market
 from ppa_nb.data.schema import CATEGORIES
 
 GENERATION, BOTH = list(CATEGORIES), ["load", *CATEGORIES]
@@ -154,3 +154,30 @@ def test_the_command_exits_with_1_only_on_a_fault(simulated, tmp_path):
             "2022": pytest.approx(0.5, abs=0.001),
         }
         assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("zone", ["BE", "DK1", "DK2", "GR", "NL", "RO"])
+def test_outages_clouds_and_regional_peaks_are_no_faults(markets, zone):
+    if not (folder := markets.parent / "europe" / zone).is_dir():
+        pytest.skip("no folder 'europe' of real markets beside MARKETS")
+    result = check(load_market(folder, zone))
+    assert result.faults == [] and ("partial" in {f.kind for f in result.findings}) == (zone == "NL")
+
+
+def test_a_solar_series_that_holds_part_of_the_fleet_is_named(simulated):
+    (finding,) = [f for f in check(spoilt(simulated, times(0.02), ["solar"])).findings if f.kind == "partial"]
+    assert "solar holds only 2%" in finding.message and "Import the whole fleet's output" in finding.message
+
+
+def test_neighbours_prices_decide_whether_a_price_is_shifted(simulated):
+    market = spoilt(simulated, late, ["price"], "2021-03-01", "2021-03-28")
+    assert not check(market, pd.DataFrame({"FR": simulated.hourly.price})).ok
+    assert check(market, pd.DataFrame({"FR": market.hourly.price})).ok
+
+
+def test_the_command_checks_each_zone_of_a_folder_of_markets(simulated, tmp_path):
+    month = simulated.until("2021-01-31")
+    save_market(month, tmp_path / "ES")
+    save_market(spoilt(month, times(0.001), ["price"]), tmp_path / "FR")
+    done = CliRunner().invoke(app, ["check", str(tmp_path), "--zone", "all", "--json"])
+    assert done.exit_code == 1 and json.loads(done.stdout)["zones"]["ES"]["ok"]
