@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['MarketArgument', 'MarketsArgument', 'ZonesOption', 'ModelArgument', 'FromOption', 'UntilOption', 'MethodOption',
-           'TuneOption', 'BudgetOption', 'SeedOption', 'PlotOption', 'load_zones', 'write_plot', 'fit', 'forecast',
-           'explain']
+           'TuneOption', 'RuleOption', 'BudgetOption', 'SeedOption', 'PlotOption', 'load_zones', 'write_plot', 'fit',
+           'forecast', 'explain']
 
-# %% ../../nbs/cli/model.ipynb #b781e967
+# %% ../../nbs/cli/model.ipynb #ba08e854
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,7 +18,7 @@ from .shell import JsonOption, SchedulerOption, print_json, print_table
 from ..core.errors import InputError
 from ..core.files import replacing, require_writable, save_figure
 
-# %% ../../nbs/cli/model.ipynb #baf0ae04
+# %% ../../nbs/cli/model.ipynb #3d1cfdcc
 MarketArgument = Annotated[Path, typer.Argument(metavar="MARKET", help="A market folder.")]
 MarketsArgument = Annotated[
     Path, typer.Argument(metavar="MARKET", help="A market folder, or a folder that holds one for each zone.")
@@ -31,6 +31,10 @@ FromOption = Annotated[str | None, typer.Option("--from", metavar="DAY", help="F
 UntilOption = Annotated[str | None, typer.Option("--until", metavar="DAY", help="Last local day, included.")]
 MethodOption = Annotated[str, typer.Option(metavar="NAME", help="structural, invopt, lasso or xgboost.")]
 TuneOption = Annotated[bool, typer.Option("--tune", help="Search the method's settings by cross-validation.")]
+RuleOption = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="How --tune chooses for the paper's methods: fold-blend, paper and others."),
+]
 BudgetOption = Annotated[int | None, typer.Option(metavar="N", help="The most candidates that --tune tries.")]
 SeedOption = Annotated[int, typer.Option(metavar="N", help="The same seed repeats a run exactly.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Write a plot to this file.")]
@@ -54,7 +58,7 @@ def write_plot(result: Any, path: Path | None) -> None:
         save_figure(result.plot(), path)
         print(f"Wrote {path}", file=sys.stderr)
 
-# %% ../../nbs/cli/model.ipynb #7d8a912b
+# %% ../../nbs/cli/model.ipynb #0ce86cc8
 def fit(
     market: MarketsArgument,
     zone: ZonesOption,
@@ -64,6 +68,7 @@ def fit(
     method: MethodOption = "structural",
     weights: Annotated[str, typer.Option(metavar="NAME", help="The hours that count: base, solar or wind.")] = "base",
     tune: TuneOption = False,
+    rule: RuleOption = None,
     budget: BudgetOption = None,
     hindcast: Annotated[
         bool,
@@ -81,7 +86,8 @@ def fit(
     require_writable(out)
     data = load_zones(market, zone)
     options: dict[str, Any] = {"weights": weights, "tune": tune, "budget": budget, "seed": seed, "scheduler": scheduler}
-    options |= {"method": method, "storage_hours": storage_hours, "storage_efficiency": storage_efficiency}
+    options |= {"method": method, "rule": rule}
+    options |= {"storage_hours": storage_hours, "storage_efficiency": storage_efficiency}
     model = ppa_nb.fit(data, first, last, hindcast=hindcast, **options)
     model.save(out)
     tuning = getattr(model.price, "tuning", None)
@@ -93,7 +99,8 @@ def fit(
     print(f"Wrote {out}: {model}.")
     if tuning:
         chosen = ", ".join(f"{name} {value:.3g}" for name, value in tuning.chosen.items())
-        print(f"Tuning tried {tuning.candidates} candidates and chose {chosen}.")
+        verdict = "averaged them, with most weight on" if sum(map(bool, tuning.shares)) > 1 else "chose"
+        print(f"Tuning tried {tuning.candidates} candidates and {verdict} {chosen}.")
 
 
 def forecast(

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['backtest', 'hindcast']
 
-# %% ../../nbs/cli/scores.ipynb #9f9ffe7e
+# %% ../../nbs/cli/scores.ipynb #a069d9ed
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,6 +17,7 @@ from ppa_nb.cli.model import (
     MarketsArgument,
     MethodOption,
     PlotOption,
+    RuleOption,
     SeedOption,
     TuneOption,
     ZonesOption,
@@ -25,7 +26,7 @@ from ppa_nb.cli.model import (
 )
 from .shell import JsonOption, SchedulerOption, ZoneOption, print_json, print_table
 
-# %% ../../nbs/cli/scores.ipynb #d3bb1166
+# %% ../../nbs/cli/scores.ipynb #f5e6b2c8
 def backtest(
     market: MarketArgument,
     zone: ZoneOption,
@@ -37,6 +38,7 @@ def backtest(
     method: MethodOption = "structural",
     weights: Annotated[str | None, typer.Option(metavar="NAME", help="base, solar or wind. Default: each.")] = None,
     tune: TuneOption = False,
+    rule: RuleOption = None,
     budget: BudgetOption = None,
     seed: SeedOption = 0,
     plot: PlotOption = None,
@@ -47,6 +49,7 @@ def backtest(
     import ppa_nb
 
     options: dict[str, Any] = {"method": method, "weights": weights, "tune": tune, "budget": budget, "seed": seed}
+    options |= {"rule": rule}
     data = ppa_nb.load_market(market, zone)
     result = ppa_nb.backtest(data, first, last, splits=split or (), scheduler=scheduler, **options)
     write_plot(result, plot)
@@ -84,6 +87,7 @@ def hindcast(
     solar_twh: Annotated[bool, typer.Option("--solar-twh", help="Tell each year's solar output, not its GW.")] = False,
     method: MethodOption = "structural",
     tune: TuneOption = False,
+    rule: RuleOption = None,
     budget: BudgetOption = None,
     seed: SeedOption = 0,
     plot: PlotOption = None,
@@ -95,6 +99,7 @@ def hindcast(
     from ppa_nb.valuation.case.toml_file import read_table
 
     options: dict[str, Any] = {"method": method, "tune": tune, "budget": budget, "seed": seed, "scheduler": scheduler}
+    options |= {"rule": rule}
     options |= {"told": read_table(told) if told else None, "solar_twh": solar_twh}
     result = ppa_nb.hindcast(load_zones(market, zone), through or (), year or (), **options)
     write_plot(result, plot)

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Ranges', 'Sample', 'beyond', 'FeatureModel']
 
-# %% ../../nbs/models/feature_model.ipynb #58ffcd52
+# %% ../../nbs/models/feature_model.ipynb #d08ed57b
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from ..core.errors import InputError
 from ..core.stored import Bools, Floats
 from ..data.schema import DAILY_UNITS, HOURLY_UNITS
 from ..data.zones import Zone, get_zone
@@ -58,7 +59,7 @@ def beyond(seen: Ranges, inputs: pd.DataFrame) -> list[str]:
             )
     return notes
 
-# %% ../../nbs/models/feature_model.ipynb #5a53ecc5
+# %% ../../nbs/models/feature_model.ipynb #7611bd3d
 class FeatureModel(PriceModel):
     """What an estimator has learned. `zone` is empty if it learned from a table of one's own, and not from a market."""
 
@@ -71,6 +72,8 @@ class FeatureModel(PriceModel):
         """Prices in EUR/MWh, on the clock and with the holidays of `zone`."""
 
     def forecast(self, inputs: pd.DataFrame, solver: str = "native") -> Floats:
+        if not self.zone:
+            raise InputError("This model was fitted on a table, not on a market. Use the estimator's predict.")
         return self.prices(get_zone(self.zone), inputs, solver)
 
     def cautions(self, inputs: pd.DataFrame) -> list[str]:

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['SERIES', 'Terms', 'Catalogue', 'Features', 'FeatureSet']
 
-# %% ../../nbs/models/features.ipynb #802be6ca
+# %% ../../nbs/models/features.ipynb #f0381ae6
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations
@@ -16,11 +17,11 @@ from scipy import sparse
 
 from ..core.errors import InputError
 from ..core.jit import kernel
-from ..core.stored import Bools, Floats, Ints, Stored
+from ..core.stored import Bools, Floats, Ints
 from ..data.calendar import calendar, local
 from ..data.schema import FUELS
 from ..data.zones import Zone
-from .tables import clock_zone, column
+from .tables import check_index, clock_zone, column, names
 
 SERIES = ("load", *FUELS, "temperature", "solar", "wind_onshore", "run_of_river")
 Terms = dict[str, float]
@@ -62,21 +63,21 @@ def _cells(zone: Zone, index: pd.Index) -> Ints:
     holiday = calendar(zone, index).holiday.to_numpy() if zone.country else False
     return np.array((clock.hour.astype(np.int64) * 7 + clock.day_of_week) * 2 + holiday, dtype=np.int64)
 
-# %% ../../nbs/models/features.ipynb #316f9bf1
+# %% ../../nbs/models/features.ipynb #0675d1a2
 @cache
 def _catalogue(series: tuple[str, ...], products: bool, dummies: bool) -> Catalogue:
     factors = ((), *((name,) for name in series), *(combinations(series, 2) if products else ()))
     cells, always = (_dummies(), np.ones(24 * 7 * 2, dtype=bool)) if dummies else ({}, np.ones(1, dtype=bool))
-    rows = [("*".join(names) or "constant", number, always) for number, names in enumerate(factors)]
+    rows = [("*".join(parts) or "constant", number, always) for number, parts in enumerate(factors)]
     rows += [(name, 0, on) for name, on in cells.items()]
     if products:
         rows += [(f"{a}*{b}", 1 + number, cells[b]) for number, a in enumerate(series) for b in cells]
         rows += [(f"{a}*{b}", 0, both) for a, b in combinations(cells, 2) if (both := cells[a] & cells[b]).any()]
-    names, monomial, switch = zip(*rows, strict=True)
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+    labels, monomial, switch = zip(*rows, strict=True)
+    if len(set(labels)) < len(labels):
+        twice = next(label for label in labels if labels.count(label) > 1)
         raise InputError(f"Two features are called '{twice}'. Rename the column, or name it once only.")
-    return Catalogue(names, factors, np.array(monomial), np.ascontiguousarray(np.array(switch).T))
+    return Catalogue(labels, factors, np.array(monomial), np.ascontiguousarray(np.array(switch).T))
 
 # %% ../../nbs/models/features.ipynb #485740a9
 @kernel
@@ -161,8 +162,9 @@ class Features:
         scale[0] = 1.0
         return scale
 
-# %% ../../nbs/models/features.ipynb #1428057d
-class FeatureSet(Stored):
+# %% ../../nbs/models/features.ipynb #a4c3ef7d
+@dataclass(frozen=True)
+class FeatureSet:
     """Which features to build from an hourly table.
 
     series: the names of its columns, each in any unit.
@@ -170,20 +172,24 @@ class FeatureSet(Stored):
     calendar: whether to add dummies for the local hour, the weekday and public holidays.
     """
 
-    series: tuple[str, ...] = SERIES
+    series: Sequence[str] = SERIES
     products: bool = True
     calendar: bool = True
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "series", names(self.series, "series"))
+
     @property
     def catalogue(self) -> Catalogue:
-        return _catalogue(self.series, self.products, self.calendar)
+        return _catalogue(tuple(self.series), self.products, self.calendar)
 
     def of(self, table: pd.DataFrame, zone: Zone | str | None = None) -> Features:
         """The features of each row. A `zone` gives the clock and the holidays; otherwise the index's clock holds."""
+        check_index(table)
         series, factors = {name: column(table, name) for name in self.series}, self.catalogue.factors
         monomials = np.ones((-(-len(factors) // 8) * 8, len(table)))  # padded to whole vector registers
-        for row, names in zip(monomials, factors, strict=False):
-            for name in names:
+        for row, parts in zip(monomials, factors, strict=False):
+            for name in parts:
                 row *= series[name]
         cell = _cells(clock_zone(table, zone), table.index) if self.calendar else np.zeros(len(table), dtype=np.int64)
         return Features(self.catalogue, np.ascontiguousarray(monomials.T), cell)

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['FitOptions', 'Simulation', 'PriceModel']
 
-# %% ../../nbs/models/interface.ipynb #6c916e74
+# %% ../../nbs/models/interface.ipynb #41069e19
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -23,7 +24,7 @@ from ..data.history import History, observed_inputs
 from ..data.market import Market
 from .metrics import Weights, as_hourly, check_weights
 
-# %% ../../nbs/models/interface.ipynb #11d69272
+# %% ../../nbs/models/interface.ipynb #1ccd6fea
 @dataclass(frozen=True)
 class FitOptions:
     """How to fit. `budget` caps the candidates that tuning tries; `scheduler` is the address of a Dask cluster.
@@ -52,13 +53,15 @@ class FitOptions:
 
     def __post_init__(self) -> None:
         check_weights(self.weights)
-        if not 0 <= self.storage_hours < np.inf:
+        if not (isinstance(self.storage_hours, Real) and 0 <= float(self.storage_hours) < np.inf):
             raise InputError(f"The storage hours are {self.storage_hours}. Give a number of 0 or more, such as 8.")
-        if not 0 < self.storage_efficiency <= 1:
+        if not (isinstance(self.storage_efficiency, Real) and 0 < float(self.storage_efficiency) <= 1):
             raise InputError(
                 f"The storage efficiency is {self.storage_efficiency}. Give a share above 0 and up to 1, such as 0.75."
             )
-        if self.seed < 0:
+        if self.budget is not None and not (isinstance(self.budget, int | np.integer) and self.budget >= 1):
+            raise InputError(f"The tuning budget is {self.budget}. Give a number of candidates of 1 or more.")
+        if not (isinstance(self.seed, int | np.integer) and self.seed >= 0):
             raise InputError(f"The seed is {self.seed}. Give a whole number of 0 or more.")
 
 # %% ../../nbs/models/interface.ipynb #18ec940d

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['UNTUNED', 'DEFAULT_RULE', 'RULES', 'lowest', 'one_standard_error', 'inverse_error', 'check_rule', 'Tuner']
 
-# %% ../../nbs/models/rules.ipynb #0ff3d4de
+# %% ../../nbs/models/rules.ipynb #ee2aac2f
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -17,7 +17,7 @@ from ..core.errors import InputError
 from ..core.keys import suggestion
 from ..core.parallel.pmap import pmap
 from ..core.stored import Floats
-from .cross_validation import Tuning, best_of, budget, contiguous_folds, forward_folds
+from .cross_validation import Tuning, best_of, contiguous_folds, forward_folds
 from .feature_model import FeatureModel
 from .interface import FitOptions
 from .learner import RUNGS, Learner, Raw, hold_out
@@ -80,13 +80,13 @@ def check_rule(rule: object) -> None:
     if not isinstance(rule, str) or rule not in RULES:
         raise InputError(f"Unknown tuning rule '{rule}'. {suggestion(rule, RULES)}")
 
-# %% ../../nbs/models/rules.ipynb #184c0c9e
+# %% ../../nbs/models/rules.ipynb #4e4982a4
 class Tuner(Generic[Raw]):
     """Makes a learner's model under any rule. `shared` holds the fields of a `FeatureModel` but for `tuning`."""
 
     def __init__(self, learner: Learner[Raw], options: FitOptions, shared: dict[str, Any]) -> None:
         self.learner, self.options, self.shared = learner, options, shared
-        rungs = sorted(sorted(RUNGS, key=abs)[: budget(options, len(RUNGS))])
+        rungs = sorted(sorted(RUNGS, key=abs)[: options.budget])
         self.ladder, self.middle = [learner.at(rung) for rung in rungs], rungs.index(0)
         self._held_out: dict[tuple[int, int], tuple[list[float], list[Raw]]] = {}
 

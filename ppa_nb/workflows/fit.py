@@ -53,7 +53,7 @@ def _fit_together(
         warn(f"These neighbours are outside the model, and a stand-in gives their prices: {', '.join(outside)}.")
     return run_hindcast(within, method=method, **options).recorded_on(model) if hindcast else model
 
-# %% ../../nbs/workflows/fit.ipynb #766efe91
+# %% ../../nbs/workflows/fit.ipynb #fee97f69
 def fit(
     market: Market | Markets,
     first: Day | None = None,
@@ -71,10 +71,11 @@ def fit(
         last: The last local day to fit on. By default the data's last.
         method: "structural", "invopt", "lasso", "xgboost", or your own subclass of `PriceModel`.
         hindcast: Also score the method on those days, and keep the record for valuations to take their error from.
-        **options: `weights` ("base", "solar" or "wind": the hours that count most), `tune`, `budget` (the most
-            candidates that tuning tries), `seed`, `scheduler` (a Dask cluster's address), `storage_hours` (hours of
-            pumped storage at full power), `storage_efficiency` (the share that a round trip keeps) and `without`
-            (ingredients of the structural model to leave out).
+        **options: `weights` ("base", "solar" or "wind": the hours that count most), `tune`, `rule` (how the
+            paper's methods are tuned), `budget` (the most candidates that tuning tries), `seed`,
+            `scheduler` (a Dask cluster's address), `storage_hours` (hours of pumped storage at full power),
+            `storage_efficiency` (the share that a round trip keeps) and `without` (ingredients of the structural model
+            to leave out).
     """
     settings = FitOptions.given(options)
     method_name(method)

@@ -75,6 +75,15 @@ def test_nothing_ramps_across_missing_hours(table):
     assert np.allclose(model.predict(apart), apart.price, atol=0.2)
 
 
+def test_output_above_the_capacity_is_pointed_out(table):
+    with pytest.warns(ppa_nb.PpaWarning, match="peat runs above its capacity"):
+        InvOpt(PLANTS | {"peat": 0.3}, **PLAIN).fit(table)
+
+
+def test_without_features_lasso_gives_the_mean(table):
+    assert np.allclose(Lasso(features=[], calendar=False).fit(table).predict(table), table.price.mean())
+
+
 def test_the_kkt_problem_is_the_one_that_was_fitted(table):
     model = InvOpt(PLANTS, **PLAIN).fit(table[:100])
     kkt, fast = model.kkt_problem("turbine"), fast_fit(model.inverse_problem("turbine"))
@@ -157,6 +166,8 @@ def test_bad_prices_and_use_before_fit_are_refused(estimator, table):
         (InvOpt({"peat": -5}), "capacity of peat is -5"),
         (InvOpt(PLANTS, penalty=(1, 2)), "or three"),
         (InvOpt(PLANTS, penalty={"pete": 1}), "no technology 'pete'"),
+        (InvOpt(PLANTS, seed=1.5), "seed is 1.5"),
+        (InvOpt(PLANTS, storage_hours="8"), "storage hours"),
         (Lasso(0), "penalty is 0"),
         (Lasso(features="fuel"), "list of column names"),
         (Lasso(features=["price"]), "cannot be a feature"),

@@ -41,10 +41,12 @@ def _moments(sample: Sample) -> tuple[Floats, Floats]:
         product += table.T @ table
     return mean, product - np.outer(mean, mean)
 
-# %% ../../../nbs/models/benchmarks/lasso.ipynb #ea256c5e
+# %% ../../../nbs/models/benchmarks/lasso.ipynb #2448f70d
 def lasso_path(sample: Sample, penalties: list[float]) -> Floats:
     """A row of coefficients for each penalty, in the series' own units."""
     mean, covariance = _moments(sample)
+    if len(mean) == 1:  # only the constant
+        return np.tile(mean, (len(penalties), 1))
     values, vectors = np.linalg.eigh(covariance)
     root = (vectors * np.sqrt(len(values) * values.clip(0))).T
     z = root[:, 1:] * (covariance.diagonal()[1:] > 1e-14)

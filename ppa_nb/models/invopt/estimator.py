@@ -5,27 +5,27 @@
 # %% auto #0
 __all__ = ['Penalty', 'DEFAULT_PENALTY', 'InvOpt']
 
-# %% ../../../nbs/models/invopt/estimator.ipynb #28d603be
+# %% ../../../nbs/models/invopt/estimator.ipynb #5303c0f4
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import pandas as pd
 
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ...core.keys import suggestion
 from ...data.calendar import Day
 from ...data.history import History
 from ...data.schema import THERMAL
 from ...dispatch.problem import Problem
-from ..estimator import Data, Estimator, names, positive
+from ..estimator import Data, Estimator, positive
 from ..feature_model import Sample
 from .kkt import KKTProblem, kkt_problem
 from .learner import InvOptLearner
 from .model import InvOptModel
-from .problem import COSTS, InverseProblem, three_penalties
+from .problem import COSTS, OUTPUT_TOLERANCE, InverseProblem, three_penalties
 from .training import training
 from .tuning import Candidate, as_settings
-from ..tables import OwnHistory, column
+from ..tables import OwnHistory, column, names
 
 Penalty = float | Sequence[float]
 DEFAULT_PENALTY = 0.01
@@ -48,6 +48,14 @@ def _with_dispatch_columns(table: pd.DataFrame, sizes: Mapping[str, float | None
         return table.assign(residual_demand=stored + sum(column(table, name) for name in sizes))
     return table.assign(residual_demand=column(table, "residual_demand"))
 
+# %% ../../../nbs/models/invopt/estimator.ipynb #f903133c
+def _with_outputs(table: pd.DataFrame, sizes: Mapping[str, float | None]) -> pd.DataFrame:
+    table = _with_dispatch_columns(table.assign(**{name: column(table, name) for name in sizes}), sizes)
+    for name in sizes:
+        if (above := table[name] > (1 + OUTPUT_TOLERANCE) * table[f"capacity_{name}"]).any():
+            warn(f"{name} runs above its capacity in {above.sum():,} hours. Check that both are in MW.")
+    return table
+
 # %% ../../../nbs/models/invopt/estimator.ipynb #918d9295
 def _penalties(penalty: Penalty | Mapping[str, Penalty], known: Sequence[str], running: Sequence[str]) -> Candidate:
     each = penalty if isinstance(penalty, Mapping) else dict.fromkeys(known, penalty)
@@ -55,7 +63,7 @@ def _penalties(penalty: Penalty | Mapping[str, Penalty], known: Sequence[str], r
         raise InputError(f"The penalty names no technology '{min(unknown)}'. {suggestion(min(unknown), known)}")
     return {name: tuple(three_penalties(each.get(name, DEFAULT_PENALTY)).tolist()) for name in running}
 
-# %% ../../../nbs/models/invopt/estimator.ipynb #28e6e09a
+# %% ../../../nbs/models/invopt/estimator.ipynb #692e8fcb
 @dataclass(eq=False, repr=False)
 class InvOpt(Estimator[InvOptModel]):
     """The paper's model: learns costs from prices and output, and predicts prices by dispatching with them.
@@ -138,8 +146,7 @@ class InvOpt(Estimator[InvOptModel]):
         sizes: dict[str, float | None] = dict.fromkeys(THERMAL)
         if isinstance(record, OwnHistory):
             sizes = self._capacities(record.frame)
-            outputs = {name: column(record.frame, name) for name in sizes}
-            record = OwnHistory.of(_with_dispatch_columns(record.frame.assign(**outputs), sizes), record.zone)
+            record = OwnHistory.of(_with_outputs(record.frame, sizes), record.zone)
         elif self.technologies is not None:
             raise InputError(f"A market's technologies are {', '.join(THERMAL)}. For others, fit a table of your own.")
         data = training(record, sample, list(sizes), self._options())

@@ -77,7 +77,7 @@ def three_penalties(penalty: ArrayLike) -> Floats:
         raise InputError(f"The penalty is {penalty!r}. Give a number above 0, or three: for c1, c2 and k.")
     return values * np.ones(3)
 
-# %% ../../../nbs/models/invopt/problem.ipynb #2c661db8
+# %% ../../../nbs/models/invopt/problem.ipynb #64a0387c
 def inverse_problem(
     features: Features,
     price: ArrayLike,
@@ -98,6 +98,8 @@ def inverse_problem(
     change: the rise of `share` since the hour before, and NaN after a gap; by default the rows follow one another.
     scale: the features' min-max factors; by default those of these hours.
     """
+    if not isinstance(features, Features):
+        raise InputError(f"The features are a {type(features).__name__}. Build them with FeatureSet(...).of(table).")
     p, x = as_hourly(price, "price", features.cell, "features"), as_hourly(share, "share", price, "price")
     if not np.isfinite(p).all() or not ((x >= 0) & (x <= 1)).all():
         raise InputError("The price or the share is NaN in some hours, or the share lies outside 0 to 1.")

@@ -6,7 +6,7 @@
 __all__ = ['LOG_PENALTY_RANGE', 'STEPS_A_DECADE', 'DEFAULT_BUDGET', 'FOLD_TOLERANCE', 'Candidate', 'Fits', 'score_fold',
            'CrossValidation', 'as_settings', 'as_candidate', 'tune_penalties']
 
-# %% ../../../nbs/models/invopt/tuning.ipynb #432bdb0b
+# %% ../../../nbs/models/invopt/tuning.ipynb #a3cc2e26
 from dataclasses import replace
 from itertools import product
 
@@ -17,7 +17,7 @@ from ...core.parallel.pmap import pmap
 from ...core.progress import progress
 from ...core.stored import Floats
 from ...dispatch.solve import solve
-from ..cross_validation import Settings, Tuning, best_of, budget, contiguous_folds, outside
+from ..cross_validation import Settings, Tuning, best_of, contiguous_folds, outside
 from ..interface import FitOptions
 from .problem import COSTS
 from .solver import fast_fit
@@ -99,10 +99,10 @@ def as_candidate(settings: Settings, names: list[str]) -> Candidate:
     """Each technology's three penalties, from that flat form."""
     return {name: tuple(settings[f"{name}.{cost}"] for cost in COSTS) for name in names}
 
-# %% ../../../nbs/models/invopt/tuning.ipynb #f91b5c40
+# %% ../../../nbs/models/invopt/tuning.ipynb #36e12d2c
 def tune_penalties(data: Training, given: Candidate, options: FitOptions) -> Tuning:
     """Search the penalties with CMA-ES, for at most `options.budget` candidates."""
-    names, total, rng = list(data.technologies), budget(options, DEFAULT_BUDGET), np.random.default_rng(options.seed)
+    names, total, rng = list(data.technologies), options.budget or DEFAULT_BUDGET, np.random.default_rng(options.seed)
     settings = {"bounds": list(LOG_PENALTY_RANGE), "verbose": -9, "verb_log": 0, "signals_filename": ""}
     settings |= {"seed": np.nan, "randn": lambda *shape: rng.standard_normal(shape)}
     search = need("cma", "fit").CMAEvolutionStrategy(
