@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['check_scale', 'fleet_notes', 'capacity_jumps', 'describe_defaults']
 
-# %% ../../nbs/outlook/scenario_checks.ipynb #e9291671
+# %% ../../nbs/outlook/scenario_checks.ipynb #c30bc18d
 import numpy as np
 import pandas as pd
 
@@ -20,7 +20,7 @@ from .weather.wind_solar import BORROWED_OFFSHORE_FACTOR, FLEETS
 
 _CHECKED_YEARS = 2.1
 _JUMP = 1.1  # the factor by which a stated capacity may pass the trend, or fall short of the last listed one
-_LEAST_GROWTH = 0.05  # a year; a fleet that has stood still may start to grow
+_LEAST_GROWTH = 0.1  # a year; a fleet that has stood still may start to grow
 _LEVEL_FORMATS = {
     "demand_twh": "demand {:.0f} TWh",
     "gas_price": "gas {:.1f} EUR/MWh",

@@ -48,20 +48,20 @@ class Averaged:
     anchorings: dict[str, Anchoring] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-# %% ../../nbs/valuation/averaging.ipynb #f3481a33
+# %% ../../nbs/valuation/averaging.ipynb #7e221482
 def average(
     builder: ScenarioBuilder, portfolio: Portfolio, name: str, earlier: Mapping[str, Averaged], scheduler: str | None
 ) -> Averaged:
     """One scenario's expected values. `earlier` holds the scenarios that it is based on."""
     case, hours = builder.case, portfolio.hours
     if not case.forwards_of(name):
-        source, tally = _enough_paths(builder, name, lambda: Tally(portfolio), scheduler)
+        source, tally = _enough_paths(builder, name, lambda: Tally(portfolio, builder.weather), scheduler)
         return Averaged(source, tally.expectation(certain=isinstance(source, OwnPrices) or source.input_paths.smooth))
-    source, draws = _enough_paths(builder, name, lambda: Draws(hours), scheduler)
+    source, draws = _enough_paths(builder, name, lambda: Draws(hours, builder.weather), scheduler)
     assert isinstance(source, SimulatedScenario)
     parents = {parent: averaged.anchorings for parent, averaged in earlier.items()}
     anchorings, warnings = anchor_scenario(builder, name, source, draws, parents, scheduler)
     builder.factors[name] = {zone: found.factors_on(hours) for zone, found in by_zone(case, anchorings).items()}
     source = replace(source, factors=builder.factors[name])
-    tally = Tally(portfolio).fill(source, f"{name}: settling", scheduler, draws.kept)
+    tally = Tally(portfolio, builder.weather).fill(source, f"{name}: settling", scheduler, draws.kept)
     return Averaged(source, tally.expectation(certain=source.input_paths.smooth), anchorings, warnings)

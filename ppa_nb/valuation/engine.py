@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['value_case']
 
-# %% ../../nbs/valuation/engine.ipynb #f93a832b
+# %% ../../nbs/valuation/engine.ipynb #3e3e0575
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -29,6 +29,7 @@ from .preflight import check_options, preflight
 from .price_paths import ScenarioBuilder, SimulatedScenario
 from .result import Valuation
 from .risk.paths import measure_risk
+from .sampling.balanced_weather import balanced_weather
 from .scenario_result import ScenarioResult
 from .scenario_warnings import as_one
 
@@ -79,7 +80,7 @@ def _in_order(case: Case, names: Iterable[str]) -> list[str]:
         order += [*_in_order(case, parents), name]
     return list(dict.fromkeys(order))
 
-# %% ../../nbs/valuation/engine.ipynb #69233b88
+# %% ../../nbs/valuation/engine.ipynb #6515b4c3
 def value_case(
     case: Case,
     price_model: PriceModel | None = None,
@@ -104,6 +105,8 @@ def value_case(
     outlooks = {outlook.zone: outlook} if isinstance(outlook, Outlook) else outlook or {}
     builder = ScenarioBuilder(case, price_model, outlooks, int(seed), solver)
     warnings, results = preflight(builder, card, sensitivity), {}
+    if price_model and builder.outlook:
+        builder = replace(builder, weather=balanced_weather(case, price_model, builder.outlook, int(seed), scheduler))
     wanted = list(case.scenarios) if only is None else [only]
     averaged: dict[str, Averaged] = {}
     for name in _in_order(case, wanted):

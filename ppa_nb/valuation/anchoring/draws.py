@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_KEPT_BYTES', 'SHARE_OUTSIDE_TERM', 'Draws', 'expected_parts']
 
-# %% ../../../nbs/valuation/anchoring/draws.ipynb #5f59949f
+# %% ../../../nbs/valuation/anchoring/draws.ipynb #edc1329a
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
@@ -16,9 +16,10 @@ import numpy as np
 from ...core.parallel.pmap import pmap
 from ...core.stored import Floats
 from ..case.timeline import Timeline, timeline
-from ..expectation import paths_needed
 from ..portfolio import PricePath
 from ..price_paths import PriceSource, ScenarioBuilder, SimulatedScenario
+from ..sampling.balanced_weather import BalancedWeather
+from ..sampling.error import paths_needed
 
 MOST_KEPT_BYTES = 300_000_000
 SHARE_OUTSIDE_TERM = 0.04
@@ -35,12 +36,12 @@ def _draw(shared: tuple[SimulatedScenario, bool], number: int) -> tuple[PricePat
 def _parts(price: Floats, sun: Floats) -> Floats:
     return np.array([price.clip(min=0), price.clip(max=0), sun])
 
-# %% ../../../nbs/valuation/anchoring/draws.ipynb #4aa4ed55
+# %% ../../../nbs/valuation/anchoring/draws.ipynb #64a5c3b6
 class Draws:
     """A scenario's first paths before anchoring. The first of them are `kept`."""
 
-    def __init__(self, hours: Timeline) -> None:
-        self.hours = hours
+    def __init__(self, hours: Timeline, weather: BalancedWeather | None = None) -> None:
+        self.hours, self.weather = hours, weather
         self.kept: list[PricePath] = []
         self._totals: dict[str, Floats] = {}
         self._sides: list[list[Floats]] = []
@@ -58,7 +59,7 @@ class Draws:
 
     def paths_needed(self) -> int:
         worth, volume = np.moveaxis(np.array(self._sides), 1, 0)
-        return paths_needed(worth, volume, self.hours)
+        return paths_needed(worth, volume, self.hours, self.weather)
 
     def mean(self, zone: str) -> Floats:
         """Three rows by hour: the means of the price's positive part, its negative part, and the solar factor."""
