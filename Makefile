@@ -6,7 +6,7 @@ READY := .venv/.ready
 export MARKETS
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint lab export notebooks models scenarios bench reproduce
+.PHONY: demo test test-lowest lint lab export notebooks models scenarios bench reproduce
 
 $(READY): settings.ini constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON=...")'
@@ -28,6 +28,12 @@ lint: $(READY)
 test: lint
 	$(BIN)/pytest -q -n 2
 	PPA_NB_WORKERS=1 $(BIN)/nbdev-test --n-workers 2 --skip-folder-re '^(experiments|[_.])'
+
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) tools/lowest.py > build/lowest/versions.txt
+	build/lowest/bin/pip install --quiet -c build/lowest/versions.txt -e ".[all,dev]"
+	PATH="$(CURDIR)/build/lowest/bin:$$PATH" build/lowest/bin/pytest -q -n 2
 
 lab: $(READY)
 	$(BIN)/jupyter lab nbs/index.ipynb
