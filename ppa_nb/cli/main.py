@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['app', 'main']
 
-# %% ../../nbs/cli/main.ipynb #cbd4cca7
+# %% ../../nbs/cli/main.ipynb #4d4e719f
 import typer
 
+from .choose import choose
 from .data import check, download, import_
 from .model import explain, fit, forecast
 from .reproduce import reproduce
@@ -26,6 +27,7 @@ app = typer.Typer(
 app.command()(example)
 app.command()(scenario)
 app.command()(value)
+app.command()(choose)
 app.command()(fit)
 app.command()(forecast)
 app.command()(explain)

@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['suggestion', 'check_keys', 'explain', 'Keyed']
 
-# %% ../../nbs/core/keys.ipynb #f1311d51
+# %% ../../nbs/core/keys.ipynb #aa4e6115
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from .errors import InputError
+from .objects import plain
 
 # %% ../../nbs/core/keys.ipynb #41b443ba
 def suggestion(word: object, known: Iterable[str]) -> str:
@@ -30,7 +31,7 @@ def check_keys(given: Iterable[object], known: Iterable[str]) -> None:
     if faults := [f"unknown key '{key}'. {suggestion(key, names)}" for key in given if key not in names]:
         raise InputError(" Also ".join(faults))
 
-# %% ../../nbs/core/keys.ipynb #62726560
+# %% ../../nbs/core/keys.ipynb #ff9e1166
 def explain(error: ValidationError, source: str = "") -> str:
     """One line for each fault: the file, the key and the cause."""
     lines = []
@@ -44,16 +45,30 @@ def explain(error: ValidationError, source: str = "") -> str:
         lines.append(": ".join(filter(None, (source, ".".join(map(str, fault["loc"])), cause))))
     return "\n".join(lines)
 
+# %% ../../nbs/core/keys.ipynb #bc21ca5f
+class _Explaining(type(BaseModel)):  # type: ignore[misc]
+    def __call__(cls, **keys: Any) -> Any:
+        try:
+            return super().__call__(**keys)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
 
-class Keyed(BaseModel):
-    """A frozen table of settings that refuses unknown keys and numbers that are not finite."""
+
+if TYPE_CHECKING:  # type checkers cannot follow a metaclass whose base is computed
+    _Explained = BaseModel
+else:
+    _Explained = _Explaining("_Explained", (BaseModel,), {"__module__": __name__})
+
+# %% ../../nbs/core/keys.ipynb #4efb7536
+class Keyed(_Explained):
+    """A frozen table of settings. It refuses unknown keys and numbers that are not finite, and leaves out `None`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
-        if isinstance(table, Mapping):
+        if isinstance(table := plain(table), Mapping):
             check_keys(table, [field.alias or name for name, field in cls.model_fields.items()])
         return table
 

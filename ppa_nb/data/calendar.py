@@ -17,20 +17,25 @@ from .zones import Zone
 
 Day = date | str
 
-# %% ../../nbs/data/calendar.ipynb #36f3cc96
-def as_day(day: Day) -> date:
-    """Read a calendar day, given as a date or as YYYY-MM-DD."""
-    if isinstance(day, date):
-        return day.date() if isinstance(day, datetime) else day
+# %% ../../nbs/data/calendar.ipynb #836cbd24
+def as_day(day: object, zone: Zone | None = None) -> date:
+    """Read a calendar day. A time with a time zone gives the day that it is in `zone`, unless it is a midnight."""
+    if isinstance(day, pd.Period) and day.freqstr == "D":
+        day = day.start_time
+    if isinstance(day, np.datetime64 | datetime) and not pd.isna(stamp := pd.Timestamp(day)):
+        return (stamp.tz_convert(zone.timezone) if zone and stamp.tz and stamp != stamp.normalize() else stamp).date()
+    if isinstance(day, date) and day is not pd.NaT:
+        return day
     try:
-        return datetime.strptime(day.strip(), "%Y-%m-%d").date()
+        text = str(day).strip()
+        return datetime.strptime(text, "%Y%m%d" if text.isdigit() and len(text) == 8 else "%Y-%m-%d").date()
     except ValueError:
         raise InputError(f"'{day}' is not a calendar day. Write it as YYYY-MM-DD, such as 2024-03-31.") from None
 
 
 def hours(zone: Zone, first: Day, last: Day) -> pd.DatetimeIndex:
     """The UTC start of every hour from local day `first` to local day `last`, both included."""
-    first, last = as_day(first), as_day(last)
+    first, last = as_day(first, zone), as_day(last, zone)
     if last < first:
         raise InputError(f"The range ends on {last}, before it starts on {first}. Swap the two days.")
     if first.year < 1990 or last.year > 2200:

@@ -135,7 +135,7 @@ def _notes(
             notes.append(f"{name} is not reported in {', '.join(map(str, years))} and is left out of the sums there.")
     return notes
 
-# %% ../../nbs/data/history.ipynb #b28ab889
+# %% ../../nbs/data/history.ipynb #e1a76bbf
 def record_days(market: Market) -> tuple[date, date]:
     """The first and last day, less the hour or two that a record cut on another zone's clock has of the next one."""
     first, last = local(market.zone, market.hourly.index[[2, -3] if len(market.hourly) > 48 else [0, -1]]).date
@@ -143,7 +143,9 @@ def record_days(market: Market) -> tuple[date, date]:
 
 
 def _range(market: Market, first: Day | None, last: Day | None) -> pd.DatetimeIndex:
-    first, last = (as_day(day or usual) for day, usual in zip((first, last), record_days(market), strict=True))
+    first, last = (
+        as_day(day or usual, market.zone) for day, usual in zip((first, last), record_days(market), strict=True)
+    )
     if not (market.first_day <= first <= market.last_day and market.first_day <= last <= market.last_day):
         raise InputError(
             f"{market.source}: the range {first} to {last} lies outside the data, which covers "

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['import_files']
 
-# %% ../../nbs/data/importing.ipynb #564c89f5
+# %% ../../nbs/data/importing.ipynb #ceb6fe21
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 
 from ..core.errors import InputError, warn
 from ..core.progress import progress
+from .arguments import converting
 from .formats.column_names import UNITS, series_name
 from .formats.detect import is_data, read_file
 from .formats.reading import Reading, Request
@@ -25,7 +26,7 @@ from .store.merge import Batch, Merged, merge
 
 _MOST_ERRORS = 10
 
-# %% ../../nbs/data/importing.ipynb #a3a9adeb
+# %% ../../nbs/data/importing.ipynb #0efb0133
 def _series(column: str) -> str:
     names = [name for name in UNITS if name != "output_mw"]
     if (name := series_name(column)) in names:
@@ -88,6 +89,7 @@ def _read(paths: list[Path], request: Request) -> Batch:
     return batch
 
 
+@converting
 def import_files(
     files: str | Path | Iterable[str | Path],
     zone: Zones,

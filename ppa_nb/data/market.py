@@ -20,7 +20,7 @@ from .store.transaction import changing, locked
 from .store.validate import in_schema, read_stored
 from .zones import Zone, get_zone
 
-# %% ../../nbs/data/market.ipynb #25164f5d
+# %% ../../nbs/data/market.ipynb #d05916b3
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
     """The record of one bidding zone, as `load_market` returns it. NaN is unknown, never zero.
@@ -62,7 +62,7 @@ class Market:
 
     def until(self, last: Day) -> "Market":
         """Drop all that is dated after `last`, but for the capacities on the next 1 January."""
-        last = as_day(last)
+        last = as_day(last, self.zone)
         return replace(
             self,
             hourly=self.hourly.loc[: hours(self.zone, last, last)[-1]],

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['THERMAL_MW', 'SLOPES', 'true_costs', 'simulated_market']
 
-# %% ../../nbs/data/simulated.ipynb #b19f2c30
+# %% ../../nbs/data/simulated.ipynb #0b6a8851
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
 from ..core.stored import Floats
+from .arguments import converting
 from .calendar import Day, calendar, hours, local
 from .market import Market
 from .zones import get_zone
@@ -41,7 +42,8 @@ def _noise(rng: np.random.Generator, size: int, memory: float) -> Floats:
     keep = np.exp(-1 / memory)
     return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.standard_normal(size))
 
-# %% ../../nbs/data/simulated.ipynb #e30ec510
+# %% ../../nbs/data/simulated.ipynb #9a454c99
+@converting
 def simulated_market(first: Day = "2021-01-01", last: Day = "2022-12-31", zone: str = "ES", seed: int = 0) -> Market:
     """A simulated market with growing solar, for tests and examples.
 

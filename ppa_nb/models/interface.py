@@ -64,7 +64,7 @@ class FitOptions:
         if not (isinstance(self.seed, int | np.integer) and self.seed >= 0):
             raise InputError(f"The seed is {self.seed}. Give a whole number of 0 or more.")
 
-# %% ../../nbs/models/interface.ipynb #18ec940d
+# %% ../../nbs/models/interface.ipynb #40380cdb
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """Hourly prices in EUR/MWh and, where the model knows it, net output by technology in MW."""
@@ -113,8 +113,8 @@ class PriceModel(Stored):
     def predict(self, market: Market, first: Day, last: Day, solver: str = "native") -> pd.Series:
         """The price in EUR/MWh of each hour of a market's local days `first` to `last`, from their realised inputs."""
         inputs, _ = observed_inputs(market, first, last)
-        hours, start = inputs.index, max(as_day(first) - timedelta(self.lead_days), market.first_day)
-        if start < as_day(first):
+        hours, start = inputs.index, max(as_day(first, market.zone) - timedelta(self.lead_days), market.first_day)
+        if start < as_day(first, market.zone):
             with suppress(InputError):  # a model that looks back gets the earlier days only if they are known
                 inputs, _ = observed_inputs(market, start, last)
         return pd.Series(self.checked_forecast(inputs, solver)[-len(hours) :], hours, name="price")

@@ -68,7 +68,7 @@ def _period(key: Any) -> str:
         raise InputError(f"the key '{key}' is not a year or a month from 1990 to 2200. Write 2027 or 2027-01.")
     return f"{found[1]}-{int(found[2]):02}" if found[2] else found[1]
 
-# %% ../../nbs/outlook/scenario.ipynb #18e97a07
+# %% ../../nbs/outlook/scenario.ipynb #854fb706
 def _by_month(table: dict[str, float], column: str, file: str) -> dict[str, float]:
     months: dict[str, dict[str, float]] = {}
     for key, value in table.items():
@@ -87,10 +87,10 @@ def _read_file(named: Mapping[str, Any], column: str, folder: Path) -> dict[str,
     from ppa_nb.data.user_files.curves import read_periods
 
     check_keys(named, ["file", *(option.name for option in fields(Options))])
-    if wrong := [key for key, value in named.items() if not isinstance(value, str)]:
+    if wrong := [key for key, value in named.items() if not isinstance(value, str | Path)]:
         raise InputError(f"'{wrong[0]}' has to be text. Put its value in quotes.")
     options = {key: value for key, value in named.items() if key != "file"}
-    return _by_month(read_periods(folder / named["file"], column, **options), column, named["file"])
+    return _by_month(read_periods(folder / named["file"], column, **options), column, str(named["file"]))
 
 # %% ../../nbs/outlook/scenario.ipynb #bf1fc681
 def _assumption(value: Any, column: str, limits: _Limits, info: ValidationInfo) -> Assumption:

@@ -5,17 +5,17 @@
 # %% auto #0
 __all__ = ['verdict', 'scenario_range', 'risk_in_short', 'answer']
 
-# %% ../../nbs/report/answer.ipynb #0b33c926
+# %% ../../nbs/report/answer.ipynb #7c08978e
 from math import isfinite
 
-from .sections import basis, forwards, settled
+from .sections import basis, battery, forwards, settled
 from .sentences import money, number, percent
 from ..valuation.plots import LABELS
 from ..valuation.result import Valuation
 from ..valuation.risk.measures import RiskMeasures
 from ..valuation.scenario_result import ScenarioResult
 
-# %% ../../nbs/report/answer.ipynb #ab1b92da
+# %% ../../nbs/report/answer.ipynb #d0cea701
 def verdict(valuation: Valuation) -> str:
     """The break-even price against the offered one."""
     name, result = next(iter(valuation.scenarios.items()))
@@ -77,5 +77,10 @@ def answer(valuation: Valuation) -> list[str]:
     risk = risk_in_short(first.risk) if first.risk and exists else None
     note = first.contract.break_even_note if exists else None
     lines = (verdict(valuation), note, risk, _suspended(first), _best_offer(first), scenario_range(valuation))
-    context = (settled.in_short(valuation), forwards.rests_on(first), basis.in_short(valuation))
+    context = (
+        battery.in_short(valuation),
+        settled.in_short(valuation),
+        forwards.rests_on(first),
+        basis.in_short(valuation),
+    )
     return [line for line in (*lines, *context) if line]

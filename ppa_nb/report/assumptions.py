@@ -26,7 +26,7 @@ _WHEN_ABSENT = {"profile": "the zone's fleet", "price": "none"}
 _FIGURES = {"base": "Base", "solar": "Solar", "wind": "Wind"}
 Row = tuple[str, str, str]
 
-# %% ../../nbs/report/assumptions.ipynb #479a434d
+# %% ../../nbs/report/assumptions.ipynb #43e429aa
 def _row(place: str, key: str, value: Any, source: str) -> Row:
     return f"{place}.{key}" + (f", {_UNITS[key]}" if key in _UNITS else ""), setting(value), source
 
@@ -34,7 +34,7 @@ def _row(place: str, key: str, value: Any, source: str) -> Row:
 def _section(place: str, section: BaseModel, like: BaseModel | None = None) -> Iterator[Row]:
     """A table's keys that are in use; with `like`, only those that differ from that table's."""
     for key, value in section:
-        if key == "plant" or (like is not None and value == getattr(like, key, None)):
+        if key in ("plant", "battery") or (like is not None and value == getattr(like, key, None)):
             continue
         if value is not None or key in _WHEN_ABSENT or like is not None:
             shown = _WHEN_ABSENT.get(key) if value is None else getattr(value, "name", value)
@@ -65,11 +65,13 @@ def case_settings(valuation: Valuation) -> pd.DataFrame:
     for place, plants in dict(map(case.plant_of, case.deals)).items():
         for n, plant in enumerate(plants, 1):
             rows += _section(f"{place}[{n}]" if len(plants) > 1 else place, plant)
+    for place, battery in dict(map(case.battery_of, case.deals)).items():
+        rows += _section(place, battery) if battery else []
     for place, deal in case.deals.items():
         rows += _section(place, deal, None if place == "contract" else case.contract)
     for place, section in (("buyer", case.buyer), ("actuals", case.actuals)):
         rows += _section(place, section) if section else []
-    for name, scenario in case.scenarios.items():
+    for name, scenario in ((name, case.scenarios[name]) for name in valuation.scenarios):
         weather = f"{scenario.weather}, mean of {valuation.scenarios[name].weather_paths} paths"
         key = "prices" if scenario.prices else "weather"
         shown = scenario.prices or (weather if scenario.weather == "simulated" else scenario.weather)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['hourly_file_names', 'require_writable', 'write_files', 'write_report']
 
-# %% ../../nbs/report/folder.ipynb #097e9a44
+# %% ../../nbs/report/folder.ipynb #3201705c
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -18,11 +18,13 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.files import replacing
+from .choice.files import choice_files
 from .html import page
 from .workbook import workbook
+from ..valuation.mix.choice import Choice
 from ..valuation.result import Valuation
 
-# %% ../../nbs/report/folder.ipynb #cc827cad
+# %% ../../nbs/report/folder.ipynb #ea0eb9ed
 def hourly_file_names(scenarios: Iterable[str]) -> dict[str, str]:
     """A file name for each scenario that stays inside the folder, and is distinct even where letter case is ignored."""
     stems = {name: re.sub(r"[^\w .+-]|\.{2,}", "_", name).encode()[:150].decode(errors="ignore") for name in scenarios}
@@ -64,6 +66,10 @@ def _report_files(valuation: Valuation) -> Iterator[tuple[str, bytes]]:
         yield file, _hourly_csv(valuation.hourly(name))
 
 
-def write_report(valuation: Valuation, folder: str | Path) -> list[Path]:
-    """Write report.html, valuation.xlsx and each scenario's hourly-NAME.csv into `folder`. Return their paths."""
-    return write_files(folder, _report_files(valuation))
+def write_report(valuation: Valuation | Choice, folder: str | Path) -> list[Path]:
+    """Write report.html and a workbook into `folder`, and return the paths of the files.
+
+    The result of `value` gives valuation.xlsx and each scenario's hourly-NAME.csv. That of `choose`, which may stand
+    in place of a valuation, gives choice.xlsx.
+    """
+    return write_files(folder, choice_files(valuation) if isinstance(valuation, Choice) else _report_files(valuation))

@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['page']
 
-# %% ../../nbs/report/html.ipynb #19a1af76
+# %% ../../nbs/report/html.ipynb #180a7551
 from math import isfinite
 from typing import NamedTuple
 
 from . import assumptions, sentences, tables
 from .answer import answer
 from .pages import render
-from .sections import basis, forwards, settled
+from .sections import basis, battery, forwards, settled
 from ..valuation import plots
 from ..valuation.result import Valuation
 
-# %% ../../nbs/report/html.ipynb #26b8ade2
+# %% ../../nbs/report/html.ipynb #59ca6e00
 class _Card(NamedTuple):
     label: str
     value: str
@@ -55,7 +55,7 @@ def page(valuation: Valuation) -> str:
     return render(
         "report.html",
         **{"sentences": sentences, "tables": tables, "plots": plots, "assumptions": assumptions},
-        **{"basis": basis, "forwards": forwards, "settled": settled},
+        **{"basis": basis, "battery": battery, "forwards": forwards, "settled": settled},
         valuation=valuation,
         answer=answer(valuation),
         name=name,

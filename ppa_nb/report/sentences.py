@@ -51,13 +51,14 @@ def setting(value: Any) -> str:
         return parts[0] if len(set(parts)) == 1 else f"[{', '.join(parts)}]"
     return f"{value:.10g}" if isinstance(value, float) else "none" if value is None else str(value)
 
-# %% ../../nbs/report/sentences.ipynb #ea658570
+# %% ../../nbs/report/sentences.ipynb #092075c8
 def plants(parts: tuple[Plant, ...]) -> str:
     return " and ".join(f"{part.capacity_mw:,g} MW of {_TECHNOLOGIES[part.technology]}" for part in parts)
 
 
 def subject(case: Case) -> str:
-    return f"{plants(case.plant)} in {get_zone(case.zone).name}, {case.contract.start} to {case.contract.end}"
+    battery = f" with a {case.battery.power_mw:g} MW battery" if case.battery_of("contract")[1] and case.battery else ""
+    return f"{plants(case.plant)}{battery} in {get_zone(case.zone).name}, {case.contract.start} to {case.contract.end}"
 
 
 def _volume(contract: Contract) -> str:
@@ -101,6 +102,9 @@ def offer(case: Case, other: Offer) -> str:
     """An offer's terms, with its plant and its days where they are not the contract's."""
     own_days = (other.start, other.end) != (case.contract.start, case.contract.end)
     plant = f" From {plants(other.plant)}." if other.plant else ""
+    if battery := other.battery:
+        size = f"a battery of {battery.power_mw:g} MW and {battery.energy_mwh:g} MWh"
+        plant += f" With {size}." if battery.power_mw else " Without a battery."
     plant += f" Sold in {get_zone(other.zone).name}." if other.zone and other.zone != case.zone else ""
     return terms(other) + plant + (f" From {other.start} to {other.end}." if own_days else "")
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['column_heading', 'Sheet']
 
-# %% ../../nbs/report/sheets.ipynb #00d7aaad
+# %% ../../nbs/report/sheets.ipynb #62831ddb
 import re
 from collections.abc import Iterable
 from datetime import date
@@ -31,11 +31,12 @@ _STYLES: dict[str, dict[str, Any]] = {
 _COLUMNS = (
     (r"(coal|carbon)_price", "EUR/t", "price"),
     (r".*_price|cost_with(out)?(_basis)?|basis(_spread)?|quote|reconciled|model|anchored", "EUR/MWh", "price"),
+    (r"(held_out_)?(mean_cost|expected_shortfall)|break_even_price_without", "EUR/MWh", "price"),
     (r".*_mwh", "MWh", "amount"),
     (r".*_twh", "TWh", "price"),
     (r".*_gw", "GW", "price"),
     (r".*(rate|share|change|availability)", "", "share"),
-    (r"npv|cash_flow|payment|.*_(value|cost)", "EUR", "amount"),
+    (r"npv|cash_flow|payment|.*_(value|cost)|.*value_added", "EUR", "amount"),
     (r"hours_.*", "", "amount"),
     (r".*", "", "price"),
 )

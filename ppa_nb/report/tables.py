@@ -6,7 +6,7 @@
 __all__ = ['formatted', 'summary', 'years', 'offers', 'floors', 'against_plant', 'risk', 'price_ranges', 'yearly_risk',
            'offers_risk', 'cost_of_power', 'sensitivity']
 
-# %% ../../nbs/report/tables.ipynb #e45b248d
+# %% ../../nbs/report/tables.ipynb #1a160982
 from collections.abc import Mapping
 from typing import Any
 
@@ -58,6 +58,18 @@ _HEADINGS = {
     "model_price": ("Model", "price"),
     "anchored_price": ("Anchored", "price"),
     "matched_share": ("Load\nmatched", "share"),
+    "volume_share": ("Volume\nof load", "share"),
+    "mean_cost": ("Mean cost", "price"),
+    "dearest_tenth": ("Dearest tenth", "price"),
+    "held_out_mean_cost": ("Held out: mean", "price"),
+    "held_out_expected_shortfall": ("Held out: tenth", "price"),
+    "value_added": ("Value added", "money"),
+    "present_value_added": ("Discounted", "money"),
+    "break_even_price_without": ("Break-even without", "price"),
+    "cycles": ("Cycles", "count"),
+    "losses_mwh": ("Losses", "energy"),
+    "clipped_mwh": ("Clipped", "energy"),
+    "wear_cost": ("Wear", "money"),
 }
 _UNITS = {"money": ("EUR", "k EUR", 1e5), "energy": ("MWh", "GWh", 1e4)}
 

@@ -88,7 +88,7 @@ def _add_deal(summary: Sheet, flows: Sheet, names: tuple[str, str], deal: DealRe
     break_even = (total["break_even_price"], "price", None if deal.contract.follows_market else even)
     summary.add([*names, price, (total["npv"], "amount", npv), break_even, (total["npv"], "amount")])
 
-# %% ../../nbs/report/workbook.ipynb #541d5aa0
+# %% ../../nbs/report/workbook.ipynb #8df508aa
 def _risk(valuation: Valuation) -> pd.DataFrame:
     """The spread of each deal's figures, for the term and for each year."""
     rows = []
@@ -114,6 +114,7 @@ def _other_tables(valuation: Valuation) -> dict[str, pd.DataFrame]:
         "Years": valuation.years.reset_index(),
         "Offers": valuation.offers.reset_index() if valuation.case.offers or valuation.case.buyer else pd.DataFrame(),
         "Forwards": valuation.forwards.map(lambda cell: str(cell) if isinstance(cell, date) else cell),
+        "Battery": valuation.battery.reset_index(),
         "Risk": _risk(valuation),
         "Sensitivity": valuation.sensitivity,
         "Terms": case_settings(valuation),

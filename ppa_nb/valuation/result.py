@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _HEADLINE = ["break_even_price", "offered_price", "npv", "capture_price", "base_price", "capture_rate", "volume_mwh"]
 _BUYER = ["cost_without", "cost_with", "matched_share", "basis", "basis_spread", "cost_without_basis"]
 
-# %% ../../nbs/valuation/result.ipynb #4495288f
+# %% ../../nbs/valuation/result.ipynb #ff173bf9
 @dataclass(frozen=True, eq=False, repr=False)
 class Valuation:
     """A case valued in each of its scenarios, as `value` returns it.
@@ -136,12 +136,14 @@ class Valuation:
             raise InputError(f"The case has no offer '{offer}'. {suggestion(offer, deals)}")
         return self.replay(name, deals.index(offer))
 
+    def origin(self) -> dict[str, Any]:
+        """The zone, the model, the seed and the warnings, as JSON."""
+        model = self.card.model_dump(mode="json", exclude={"hindcast", "notes"}) if self.card else None
+        return {"zone": self.case.zone, "model": model, "seed": self.seed, "warnings": list(self.warnings)}
+
     def to_dict(self) -> dict[str, Any]:
         """The document that `ppa-nb value --json` prints."""
-        model = self.card.model_dump(mode="json", exclude={"hindcast", "notes"}) if self.card else None
-        scenarios = {name: result.to_dict() for name, result in self.scenarios.items()}
-        about = {"model": model, "seed": self.seed, "warnings": list(self.warnings)}
-        return {"zone": self.case.zone, "scenarios": scenarios} | about
+        return self.origin() | {"scenarios": {name: result.to_dict() for name, result in self.scenarios.items()}}
 
     def plot(self) -> "Figure":
         """Prices and capture rate by year, and the NPV's distribution and the sensitivities if they were computed."""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SPLITS', 'Split', 'scaled_last_year', 'Backtest', 'score', 'produces', 'backtest']
 
-# %% ../../nbs/workflows/backtest.ipynb #c02a8bd9
+# %% ../../nbs/workflows/backtest.ipynb #f09dc139
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -18,6 +18,7 @@ from ..core.errors import InputError
 from ..core.parallel.pmap import pmap
 from ..core.plotting import new_figure
 from ..core.stored import Floats
+from ..data.arguments import converting
 from ..data.calendar import Day, as_day, calendar
 from ..data.history import History, history, observed_inputs
 from ..data.market import Market
@@ -110,7 +111,7 @@ class Backtest:
     def _repr_html_(self) -> str:
         return self.table.round(3).to_html(index=False)
 
-# %% ../../nbs/workflows/backtest.ipynb #a497016c
+# %% ../../nbs/workflows/backtest.ipynb #111d9acd
 def score(model: PriceModel, market: Market, split: Split, weights: Weights) -> tuple[dict[str, Any], pd.DataFrame]:
     """One cell's row of the table, and its realised and forecast hours."""
     train = history(market, split.train_from, split.train_until)
@@ -146,6 +147,7 @@ def produces(market: Market, figure: Weights) -> bool:
     return figure == "base" or bool((market.hourly.get(WEIGHTED_BY[figure], pd.Series(dtype=float)) > 0).any())
 
 
+@converting
 def backtest(
     market: Market,
     first: Day | None = None,

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['fit']
 
-# %% ../../nbs/workflows/fit.ipynb #5091f343
+# %% ../../nbs/workflows/fit.ipynb #90defb2c
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from ..core.errors import warn
+from ..data.arguments import converting
 from ..data.calendar import Day
 from ..data.checks.summary import check
 from ..data.history import History, history
@@ -53,7 +54,8 @@ def _fit_together(
         warn(f"These neighbours are outside the model, and a stand-in gives their prices: {', '.join(outside)}.")
     return run_hindcast(within, method=method, **options).recorded_on(model) if hindcast else model
 
-# %% ../../nbs/workflows/fit.ipynb #fee97f69
+# %% ../../nbs/workflows/fit.ipynb #f370bbd7
+@converting
 def fit(
     market: Market | Markets,
     first: Day | None = None,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Schedule', 'SCHEDULE', 'UNSCORED_YEARS', 'Told', 'mean_price', 'PastFit', 'hindcast']
 
-# %% ../../nbs/workflows/hindcast.ipynb #a7199f53
+# %% ../../nbs/workflows/hindcast.ipynb #f73bce88
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -17,6 +17,7 @@ import pandas as pd
 from ..core.errors import InputError, warn
 from ..core.parallel.pmap import pmap
 from ..core.stored import Floats
+from ..data.arguments import converting
 from ..data.calendar import local
 from ..data.history import History, history, record_days
 from ..data.market import Market
@@ -156,7 +157,8 @@ def _checked(told: Told, zones: Iterable[str]) -> Told:
             Scenario.parse(dict(keys))
     return {code: {str(year): keys for year, keys in years.items()} for code, years in told.items()}
 
-# %% ../../nbs/workflows/hindcast.ipynb #08ae0db1
+# %% ../../nbs/workflows/hindcast.ipynb #c7c8cf28
+@converting
 def hindcast(
     market: Market | Markets,
     through: Sequence[int] = (),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['forecast_hours', 'Model', 'load_model']
 
-# %% ../../nbs/workflows/model_file.ipynb #b906de5b
+# %% ../../nbs/workflows/model_file.ipynb #5627e355
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -18,6 +18,7 @@ from pydantic import ValidationError
 
 from ..core.errors import InputError, warn
 from ..core.files import BUNDLED
+from ..data.arguments import converting
 from ..data.calendar import Day
 from ..data.history import observed_inputs
 from ..data.market import Market
@@ -38,7 +39,7 @@ def forecast_hours(model: PriceModel, market: Market, first: Day, last: Day, sol
     price = model.predict(market, first, last, solver)
     return pd.DataFrame({"price": price.round(2) + 0.0, "filled": observed_inputs(market, first, last)[1]})
 
-# %% ../../nbs/workflows/model_file.ipynb #e2916f29
+# %% ../../nbs/workflows/model_file.ipynb #c0df8957
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """All that a valuation needs to know about a zone. `fit` and `load_model` return one.
@@ -87,6 +88,7 @@ class Model:
 
         return CoupledModel(zone=self.card.zone, members={code: model.price for code, model in self.zones.items()})
 
+    @converting
     def forecast(self, market: Market, first: Day, last: Day, *, solver: str = "native") -> pd.DataFrame:
         """Hourly `price` in EUR/MWh from realised inputs, and whether the hour's inputs were `filled`.
 
@@ -159,7 +161,8 @@ def _bundled() -> Model:
     files = sorted((BUNDLED / "models").glob("*.json"))
     return Model.of_zones(_validated(path, read_zones(path)[0], {}) for path in files)
 
-# %% ../../nbs/workflows/model_file.ipynb #ba787010
+# %% ../../nbs/workflows/model_file.ipynb #ee0a163e
+@converting
 def load_model(source: str | Path, methods: Iterable[type[PriceModel]] = ()) -> Model:
     """Read a model file. Nothing that the file names is imported or run.
 

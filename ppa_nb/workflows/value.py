@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['model_parts', 'value']
 
-# %% ../../nbs/workflows/value.ipynb #2d492444
+# %% ../../nbs/workflows/value.ipynb #61e3c34b
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..data.arguments import converting
 from ..models.card import ModelCard
 from ..models.interface import PriceModel
 from ..outlook.fitted_outlook import Outlook
@@ -31,7 +32,8 @@ def model_parts(
             fitted = fitted.at(case.zone)
     return (fitted.system, fitted.outlooks, fitted.card) if fitted else (None, None, None)
 
-# %% ../../nbs/workflows/value.ipynb #8bf9cf0f
+# %% ../../nbs/workflows/value.ipynb #fd88823f
+@converting
 def value(
     case: Case | Mapping[str, Any] | str | Path,
     model: Model | str | Path | None = None,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Check', 'check']
 
-# %% ../../../nbs/data/checks/summary.ipynb #656a699c
+# %% ../../../nbs/data/checks/summary.ipynb #876cefe3
 import warnings
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...core.plotting import new_figure
+from ..arguments import converting
 from ..borders import neighbours
 from ..calendar import hours, local
 from .anomalies import above_capacity, breaks, gaps, missing, partial_solar, spikes, stuck
@@ -91,7 +92,7 @@ class Check:
         lines = [f"{self.market!r}. Faults: {len(self.faults)}. Warnings: {len(self.warnings)}."]
         return "\n".join(lines + [f"Fault: {m}" for m in self.faults] + [f"Warning: {m}" for m in self.warnings])
 
-# %% ../../../nbs/data/checks/summary.ipynb #d5a89c54
+# %% ../../../nbs/data/checks/summary.ipynb #12f6ab03
 def _known(days: DayTables, hourly: pd.DataFrame) -> pd.DataFrame:
     market = days.market
     known = hourly.notna().groupby(local(market.zone, hourly.index).normalize()).mean()
@@ -101,6 +102,7 @@ def _known(days: DayTables, hourly: pd.DataFrame) -> pd.DataFrame:
     return known
 
 
+@converting
 def check(market: Market, prices: pd.DataFrame | None = None) -> Check:
     """Look for shifted clocks, swapped dates and wrong units, and for what merely deserves a warning.
 

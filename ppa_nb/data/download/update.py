@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Task', 'download']
 
-# %% ../../../nbs/data/download/update.ipynb #6fde4ee7
+# %% ../../../nbs/data/download/update.ipynb #67e3636c
 from collections import defaultdict
 from datetime import date, timedelta
 from pathlib import Path
@@ -14,6 +14,7 @@ import pandas as pd
 
 from ...core.errors import InputError, need, warn
 from ...core.progress import progress
+from ..arguments import converting
 from ..borders import flow_name, neighbours
 from ..calendar import Day, as_day, hours
 from .client import DownloadStep, ServiceDown
@@ -134,7 +135,8 @@ def _source(name: str | None) -> str:
         raise InputError(f"The source {quoted(source)} is unknown. Use energy-charts or entsoe.")
     return source
 
-# %% ../../../nbs/data/download/update.ipynb #35d77054
+# %% ../../../nbs/data/download/update.ipynb #01a148d8
+@converting
 def download(zone: Zones, first: Day, last: Day, into: str | Path, source: str | None = None) -> Merged:
     """Fill a market folder, or a folder of markets, from public services. Calling it again resumes.
 

@@ -21,7 +21,7 @@ _CHOICES = {
     "values": ("interval", "cumulative"),
 }
 
-# %% ../../../nbs/data/parsing/options.ipynb #9ffd9f1f
+# %% ../../../nbs/data/parsing/options.ipynb #3830bec7
 @dataclass(frozen=True)
 class Options:
     """Settles what a file leaves open. Each is needed only when a message asks for it."""
@@ -39,6 +39,8 @@ class Options:
     year: str | None = None  # of dates that have none
 
     def __post_init__(self) -> None:
+        if mark := {".": "point", ",": "comma"}.get(str(self.decimal)):
+            object.__setattr__(self, "decimal", mark)
         for name, allowed in _CHOICES.items():
             if getattr(self, name) not in (None, *allowed):
                 raise InputError(f"The option {name} is {quoted(getattr(self, name))}. Use {' or '.join(allowed)}.")

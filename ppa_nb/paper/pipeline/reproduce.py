@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Reproduction', 'gather', 'run_all', 'reproduce']
 
-# %% ../../../nbs/paper/pipeline/reproduce.ipynb #b131d1fc
+# %% ../../../nbs/paper/pipeline/reproduce.ipynb #dfef56bb
 import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from ...core.errors import InputError, need
 from ...core.files import replacing, write_text
 from ...core.parallel.pmap import pmap
+from ...data.arguments import converting
 from ...data.market import Market, load_market
 from ..cache.fingerprints import market_digest
 from ..cache.fits import BUDGET, check_budget
@@ -55,7 +56,7 @@ def gather(tasks: Sequence[NotebookRun], out: Path) -> tuple[dict[str, pd.DataFr
     tables = {name: table.reset_index(drop=True) for name, table in tables.items() if len(table)}
     return tables, [file.stem for file in files if file.suffix == ".png"]
 
-# %% ../../../nbs/paper/pipeline/reproduce.ipynb #f30a65db
+# %% ../../../nbs/paper/pipeline/reproduce.ipynb #32954c09
 def _load(markets: Path) -> dict[str, Market]:
     if missing := [zone for zone in ZONES if not (markets / zone).is_dir()]:
         cause = f"has no folder {', '.join(missing)}" if markets.is_dir() else "no such folder"
@@ -101,6 +102,7 @@ def run_all(runs: Sequence[Run], markets: Path, out: Path, say: Callable[[str], 
     return Reproduction(out / "README.md", made, tuple(task.run.name for task in tasks if task not in stale), failed)
 
 
+@converting
 def reproduce(
     markets: str | Path,
     out: str | Path = "reports",

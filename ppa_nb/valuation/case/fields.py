@@ -6,7 +6,7 @@
 __all__ = ['Steps', 'READING', 'CalendarDay', 'Shape', 'Section', 'Between', 'one_of', 'period_start', 'beside_case',
            'names_file', 'named_file', 'steps', 'HourlySeries', 'read_curve', 'curve', 'shaped']
 
-# %% ../../../nbs/valuation/case/fields.ipynb #14162b51
+# %% ../../../nbs/valuation/case/fields.ipynb #cc6e0377
 import re
 from contextvars import ContextVar
 from dataclasses import dataclass, fields, replace
@@ -17,7 +17,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import ConfigDict, PlainValidator, model_validator
+from pydantic import ConfigDict, PlainValidator
 
 from ...core.errors import InputError
 from ...core.keys import Keyed, check_keys, suggestion
@@ -25,6 +25,7 @@ from ...data.calendar import as_day
 from ...data.parsing.options import Options
 from ...data.resampling import hourly_mean, quarter_means, row_lengths
 from ...data.user_files.curves import read_periods
+from ...data.user_files.pandas_series import by_utc_time
 from ...data.user_files.products import has_spans, period_table
 from ...data.user_files.series import read_user_series
 from ...data.zones import Zone
@@ -32,16 +33,11 @@ from ...data.zones import Zone
 Steps = float | dict[str, float] | tuple[float, ...]
 READING: ContextVar[tuple[Path, Zone | None]] = ContextVar("reading", default=(Path(), None))
 
-# %% ../../../nbs/valuation/case/fields.ipynb #e63c3a77
+# %% ../../../nbs/valuation/case/fields.ipynb #6e39bc67
 class Section(Keyed):
-    """A table of a case file. A key set to None, which only Python can do, counts as left out."""
+    """A table of a case file."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_none(cls, table: Any) -> Any:
-        return {key: value for key, value in table.items() if value is not None} if isinstance(table, dict) else table
 
 
 @dataclass(frozen=True)
@@ -78,9 +74,12 @@ def one_of(*choices: str) -> PlainValidator:
 
 
 def _day(value: Any) -> date:
-    if not isinstance(value, date | str) or (isinstance(value, datetime) and value.time() != time()):
-        raise InputError(f"{value} is not a calendar day. Write it as YYYY-MM-DD, such as 2027-01-01.")
-    if not 1990 <= (day := as_day(value)).year <= 2199:
+    zone = READING.get()[1]
+    if isinstance(value, datetime) and value is not pd.NaT and value.time() != time():
+        there = pd.Timestamp(value).tz_convert(zone.timezone) if zone and value.tzinfo else value
+        if there.time() != time():
+            raise InputError(f"{value} is not a calendar day. Write it as YYYY-MM-DD, such as 2027-01-01.")
+    if not 1990 <= (day := as_day(value, zone)).year <= 2199:
         raise InputError(f"{day} lies outside the years 1990 to 2199. Check the year.")
     return day
 
@@ -141,7 +140,7 @@ def steps(number: Between, column: str, seasonal: bool = False) -> PlainValidato
 
     return PlainValidator(read)
 
-# %% ../../../nbs/valuation/case/fields.ipynb #5d6aa951
+# %% ../../../nbs/valuation/case/fields.ipynb #247d3878
 @dataclass(frozen=True, eq=False)
 class HourlySeries:
     """Hourly values by UTC start. `name` is what the case called the file.
@@ -186,14 +185,13 @@ def read_curve(value: Any, column: str) -> HourlySeries:
     if isinstance(value, HourlySeries):
         return value
     if isinstance(value, pd.Series):
-        index = value.index
-        if not (isinstance(index, pd.DatetimeIndex) and index.tz and index.is_unique and len(index)):
-            raise InputError("The series needs an index of distinct times with a time zone. Use tz_localize.")
-        series = value.astype(float).tz_convert("UTC").sort_index().replace([np.inf, -np.inf], np.nan)
-        times = pd.DatetimeIndex(series.index).as_unit("us")
-        if (times != times.floor("h")).any():
-            raise InputError('The series has times that are not on the hour. Use resample("h").mean().')
-        return HourlySeries("a series", series.set_axis(times))
+        return HourlySeries.of("a series", by_utc_time(value))
+    if isinstance(value, pd.DataFrame):
+        raise InputError(f"The frame has {value.shape[1]} columns. Pass the one that holds {column}, as a series.")
+    if isinstance(value, list) or (isinstance(value, dict) and "file" not in value):
+        raise InputError(
+            "The values have no times of day. Give a file, or a series with an index of times and a time zone."
+        )
     if not names_file(value):
         raise InputError(f"{value!r:.60} is not a file name. Name, in quotes, a file of time,{column}.")
     if (zone := READING.get()[1]) is None:
