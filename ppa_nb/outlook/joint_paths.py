@@ -5,13 +5,16 @@
 # %% auto #0
 __all__ = ['REFERENCE_START', 'check_zones', 'JointPaths']
 
-# %% ../../nbs/outlook/joint_paths.ipynb #ddf2305b
+# %% ../../nbs/outlook/joint_paths.ipynb #e10b0d9f
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
+from threading import Lock
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
+from cachetools import cached
 
 from ..core.errors import InputError
 from ..data.calendar import Day, as_day
@@ -46,7 +49,17 @@ class _OtherZone:
         table = pd.concat(tables) if len(tables) > 1 else tables[0]
         return (table if self.rows is None else table.take(self.rows)).set_axis(self.index)
 
-# %% ../../nbs/outlook/joint_paths.ipynb #9094951e
+# %% ../../nbs/outlook/joint_paths.ipynb #474e4f5e
+def _key(outlook: OutlookParameters, stated: Scenario, first: date, last: date, index: pd.Index) -> tuple[object, ...]:
+    assumptions = repr([getattr(stated, name) for name in Scenario.model_fields])
+    return outlook.model_dump_json(), assumptions, first, last, index[0], len(index)
+
+
+@cached(WeakValueDictionary(), key=_key, lock=Lock())
+def _other_zone(outlook: OutlookParameters, stated: Scenario, first: date, last: date, index: pd.Index) -> _OtherZone:
+    return _OtherZone(outlook, stated, first, last, index)
+
+# %% ../../nbs/outlook/joint_paths.ipynb #03d00403
 def check_zones(scenario: Scenario, zone: str, known: Iterable[str]) -> None:
     """Refuse a table under `zones` that is for the case's own zone, or for one that the model does not hold."""
     if zone in scenario.zones:
@@ -87,7 +100,7 @@ class JointPaths:
         for code in self.zones[1:]:
             stated = scenario.zones.get(code, Scenario()).model_copy(update={"weather": scenario.weather})
             try:
-                self._others[code] = _OtherZone(outlooks[code], stated, as_day(first), as_day(last), self.own.index)
+                self._others[code] = _other_zone(outlooks[code], stated, as_day(first), as_day(last), self.own.index)
             except InputError as error:
                 raise InputError(f"zones.{code}: {error}") from None
             self.cautions += capacity_jumps(outlooks[code], stated, as_day(first).year)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['COLUMNS', 'ScenarioPaths']
 
-# %% ../../nbs/outlook/scenario_paths.ipynb #9e7e8044
+# %% ../../nbs/outlook/scenario_paths.ipynb #38c8c469
 from datetime import date
 from typing import Any
 
@@ -27,14 +27,14 @@ from ppa_nb.outlook.risk_drivers import (
     shocked_availability,
 )
 from .scenario import Scenario
-from .scenario_checks import capacity_jumps, check_scale, describe_defaults, fleet_notes
+from .scenario_checks import capacity_jumps, check_scale, describe_defaults, fleet_notes, shrunken_fleets
 from .weather.hydro_nuclear import HYDRO
 from .weather.random_streams import NUCLEAR_YEARS, WEATHER
 from .weather.wind_solar import FLEETS
 
 COLUMNS = (*FUTURE_INPUTS, *(f"{kind}_{name}" for kind in ("factor", "score") for name in FLEETS))
 
-# %% ../../nbs/outlook/scenario_paths.ipynb #8d7f7355
+# %% ../../nbs/outlook/scenario_paths.ipynb #4129f236
 class ScenarioPaths:
     """A scenario over a range of local days.
 
@@ -58,6 +58,7 @@ class ScenarioPaths:
         self.assumptions["demand_twh"] *= scenario.multiplier("demand")
         self.defaults, self.notes = describe_defaults(outlook, scenario)
         self.cautions = capacity_jumps(outlook, scenario, horizon.years.start)
+        self.cautions += shrunken_fleets(outlook, scenario, self.assumptions)
         if horizon.capacity["wind_offshore"].any():
             self.notes += self.require("wind_offshore")
         for name in FLEETS[:2]:

@@ -116,6 +116,11 @@ def test_a_wrong_output_is_named(outlook, keys, message):
         paths(outlook, **keys)
 
 
+def test_an_output_far_below_the_fitted_one_gets_a_warning(outlook):
+    assert "solar_twh is 0.1 in 2027" in paths(outlook, solar_twh=0.1).cautions[0]
+    assert not paths(outlook, solar_twh=30).cautions
+
+
 def test_a_size_of_one_kind_replaces_an_inherited_one_of_the_other(outlook):
     by_capacity, by_output = Scenario(capacity_gw={"solar": 30, "gas": 5}), Scenario(solar_twh=50)
     assert by_output.over(by_capacity).capacity_gw == {"gas": 5}

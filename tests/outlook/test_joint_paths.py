@@ -82,6 +82,11 @@ def test_another_zone_takes_its_reference_key_by_key_and_only_from_2025(outlooks
     assert "reference scenarios: FR." in made.notes[-1]
 
 
+def test_scenarios_that_are_alive_together_keep_their_own_other_zones(outlooks):
+    low, high = (joint(outlooks, only=["FR"], zones={"FR": {"demand_twh": twh}}) for twh in (200, 300))
+    assert [made.path(0, 0)["FR"].load.sum() for made in (low, high)] == pytest.approx([200e6, 300e6])
+
+
 def test_zones_are_inherited_key_by_key():
     base = Scenario.parse(
         {"zones": {"FR": {"demand_twh": 450, "capacity_gw": {"solar": 30}}, "PT": {"demand_twh": 50}}}
