@@ -11,7 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 from ppa_nb.data.markets import load_markets
-from ppa_nb.outlook.fitted_outlook import Outlook, fit_outlooks
+from ppa_nb.outlook.fitted_outlook import Outlook
+from ppa_nb.outlook.joint_fit import fit_outlooks
 from ppa_nb.outlook.validation.between_zones import compare_zones
 from ppa_nb.outlook.validation.one_zone import compare_weather
 

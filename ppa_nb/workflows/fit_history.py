@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEWEST_HOURS', 'fit_prices', 'fit_history', 'fit_histories']
 
-# %% ../../nbs/workflows/fit_history.ipynb #b43d1f99
+# %% ../../nbs/workflows/fit_history.ipynb #a44e7b9d
 from collections.abc import Mapping, Sequence
 
 from ..core.errors import InputError
@@ -15,7 +15,8 @@ from ..data.markets import Markets
 from ..models.card import ModelCard
 from ..models.interface import FitOptions, PriceModel
 from ..models.registry import Method, fit_method, method_name, model_class
-from ..outlook.fitted_outlook import Outlook, fit_outlooks
+from ..outlook.fitted_outlook import Outlook
+from ..outlook.joint_fit import fit_outlooks
 from .model_file import Model
 
 FEWEST_HOURS = 14 * 24

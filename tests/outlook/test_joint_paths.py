@@ -12,7 +12,8 @@ from ppa_nb.data.history import history
 from ppa_nb.data.schema import FUELS
 from ppa_nb.data.simulated import simulated_market
 from ppa_nb.data.zones import get_zone
-from ppa_nb.outlook.fitted_outlook import Outlook, fit_outlooks
+from ppa_nb.outlook.fitted_outlook import Outlook
+from ppa_nb.outlook.joint_fit import fit_outlooks
 from ppa_nb.outlook.joint_paths import JointPaths
 from ppa_nb.outlook.ready.scenarios import reference_scenario
 from ppa_nb.outlook.risk_drivers import ASSUMED, RiskDrivers, price_multipliers

@@ -8,7 +8,7 @@ import pytest
 from ppa_nb.data.history import history
 from ppa_nb.data.zones import get_zone
 from ppa_nb.models.interface import PriceModel, Simulation
-from ppa_nb.outlook.fitted_outlook import fit_outlooks
+from ppa_nb.outlook.joint_fit import fit_outlooks
 from ppa_nb.valuation.case.case import load_case
 from ppa_nb.valuation.engine import value_case
 from ppa_nb.valuation.sampling.balanced_weather import BalancedWeather, balanced_order, balanced_weather
