@@ -6,7 +6,7 @@
 __all__ = ['formatted', 'summary', 'years', 'offers', 'floors', 'against_plant', 'risk', 'price_ranges', 'yearly_risk',
            'offers_risk', 'cost_of_power', 'sensitivity']
 
-# %% ../../nbs/report/tables.ipynb #1a160982
+# %% ../../nbs/report/tables.ipynb #a13c6b7c
 from collections.abc import Mapping
 from typing import Any
 
@@ -48,8 +48,8 @@ _HEADINGS = {
     "cost_p90": ("p90", "price"),
     "yearly_spread": ("Yearly spread", "price"),
     "basis": ("Basis", "price"),
-    "basis_spread": ("Hourly spread", "price"),
-    "basis_value": ("Basis in all", "money"),
+    "basis_spread": ("Spread", "price"),
+    "basis_value": ("In all", "money"),
     "buyer_base_price": ("Buyer's base", "price"),
     "price_correlation": ("Price\ncorrelation", "share"),
     "hedged": ("Variance\nremoved", "share"),

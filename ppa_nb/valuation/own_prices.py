@@ -29,7 +29,7 @@ class OwnPrices:
     def path(self, number: int) -> PricePath:
         return self.only
 
-# %% ../../nbs/valuation/own_prices.ipynb #1bf9e64e
+# %% ../../nbs/valuation/own_prices.ipynb #c2415b61
 def _given_output(plant: Plant, case: Case, place: str, hours: Timeline) -> Floats:
     if (profile := plant.sized_profile) is None:
         return np.full(len(hours), np.nan)
@@ -37,7 +37,9 @@ def _given_output(plant: Plant, case: Case, place: str, hours: Timeline) -> Floa
     output = exactly(profile, hours, case.days_left(deal)) * plant.losses(hours, owner.start)
     if plant.yield_mwh is None:
         return output
-    span, years = whole_years(hours.zone, *case.days_left(owner))
+    span, years = whole_years(hours.zone, owner.start, owner.end)
+    if np.isnan(profile.at(span.index)).any():
+        span, years = whole_years(hours.zone, *case.days_left(owner))
     with at("yield_mwh needs the profile of a whole year"):
         yearly_mwh = exactly(profile, span).sum() / years
     return output * plant.scale_to_yield(yearly_mwh)

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['model_parts', 'value']
 
-# %% ../../nbs/workflows/value.ipynb #61e3c34b
+# %% ../../nbs/workflows/value.ipynb #21c01df6
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..core.errors import InputError
 from ..data.arguments import converting
 from ..models.card import ModelCard
 from ..models.interface import PriceModel
@@ -20,11 +21,16 @@ from ..valuation.preflight import check_options
 from ..valuation.result import Valuation
 from .model_file import Model, load_model
 
-# %% ../../nbs/workflows/value.ipynb #00a3ee69
+# %% ../../nbs/workflows/value.ipynb #68651c13
 def model_parts(
     case: Case, model: Model | str | Path | None
 ) -> tuple[PriceModel | None, Outlook | Mapping[str, Outlook] | None, ModelCard | None]:
     """The price model, the weather and the card that `value_case` takes. A case on its own prices needs none."""
+    if not isinstance(model, Model | str | Path | None):
+        raise InputError(
+            f"model: {model!r:.60} is not a fitted model with the zone's weather. Pass the result of "
+            "ppa_nb.fit(market, method=...), or a model file."
+        )
     source = case.zone if model is None and case.needs_model else model
     fitted = load_model(source) if isinstance(source, str | Path) else source
     if fitted and fitted.others:

@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,7 @@ def full(tmp_path_factory):
 def test_the_page_has_the_answer_first_and_every_section(full):
     valued, folder = full
     text = (folder / "report.html").read_text(encoding="utf-8")
-    sections = ["answer", "prices", "cash", "risk", "offers", "sensitivity", "limits", "years", "assumptions"]
+    sections = ["answer", "market", "prices", "cash", "risk", "offers", "sensitivity", "limits", "years", "assumptions"]
     assert re.findall(r'<section id="(\w+)"', text) == sections and text.count("<img") == 8
     assert text.index(f"{valued.summary.break_even_price.iloc[0]:.2f}") < text.index("<img")
     assert "On average it missed" in text and str(valued.card.last_day) in text and "<td>default</td>" in text
@@ -154,7 +155,7 @@ def test_a_failed_run_leaves_earlier_files_whole(tmp_path):
     for name in ("report.html", "valuation.xlsx", "hourly-first.csv"):
         (tmp_path / name).write_text("earlier")
 
-    def fail_on_the_last(name):
+    def fail_on_the_last(name, offer):
         if name == "second":
             raise SolveError("no solution")
         return valued.hourly(name)
@@ -198,3 +199,31 @@ def test_chromium_opens_the_report_offline_without_errors(full, hostile, tmp_pat
     pages = json.loads(html.unescape(re.search("<pre>(.+)</pre>", done.stdout)[1]))
     assert [len(found["images"]) for found in pages] == [8, 8, 5, 5] and pages[-1]["heading"] == "</title><script>"
     assert all(all(found["images"]) and found["scripts"] == found["overflow"] == 0 for found in pages)
+
+
+def test_the_ten_line_case_of_the_docs_gives_a_full_report(tmp_path):
+    text = (Path(__file__).parents[2] / "docs/case-file.md").read_text(encoding="utf-8").split("```")[1]
+    assert len(lines := text.splitlines()[1:]) == 10
+    (tmp_path / "case.toml").write_text("\n".join(lines).replace("2036", "2027"))
+    ppa_nb.write_report(ppa_nb.value(tmp_path / "case.toml", weather_paths=2), tmp_path)
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "rests on the model alone" in html and "<td>reference</td>" in html and "was made on" in html
+
+
+def test_the_workbook_of_a_running_contract_has_its_settled_cents_and_a_live_npv(tmp_path):
+    hours = pd.date_range("2027-05-01", "2027-07-31 23:00", freq="h", tz="Europe/Madrid")
+    prices, output = pd.Series(50.01, hours), pd.Series(1.0, hours)
+    case = {
+        "zone": "ES",
+        "valuation_date": "2027-06-11",
+        "plant": {"technology": "wind_onshore", "capacity_mw": 2, "profile": output},
+        "contract": {"start": "2027-05-01", "end": "2027-07-31", "price": 40, "discount_rate": 0.1},
+        "actuals": {"prices": prices, "output": output},
+        "scenarios": {"own": {"prices": prices}},
+    }
+    ppa_nb.write_report(valued := ppa_nb.value(case), tmp_path)
+    book = load_workbook(tmp_path / "valuation.xlsx")
+    settled = pd.read_excel(tmp_path / "valuation.xlsx", "Settled")
+    assert settled["Cash flow, EUR"].tolist() == pytest.approx([744 * 10.01, 240 * 10.01])
+    assert calculate(book, "Summary", "D7") == pytest.approx(valued.summary.npv["own"])
+    assert "<td>7,447.44</td>" in (tmp_path / "report.html").read_text(encoding="utf-8")

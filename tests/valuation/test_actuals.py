@@ -133,3 +133,13 @@ def test_a_run_of_quarter_hours_is_counted_in_hours():
 def test_quarter_hours_that_are_averaged_get_a_warning():
     with pytest.warns(PpaWarning, match="settlement_minutes = 15"):
         assert result(quarter_day())["npv"] == 0
+
+
+def test_a_stated_yield_scales_a_profile_of_the_whole_term_as_it_does_without_a_date():
+    prices, output = made_up(60)
+    case = running(prices, output)
+    case["plant"] |= {"profile": output, "yield_mwh": 30_000}
+    undated = case | {"valuation_date": None, "actuals": None, "scenarios": {"own": {"prices": prices}}}
+    assert result(case)["months"]["2028-05"]["volume_mwh"] == pytest.approx(
+        result(undated)["months"]["2028-05"]["volume_mwh"]
+    )

@@ -153,7 +153,7 @@ def test_a_file_of_quotes_is_read_as_of_the_valuation_date(tmp_path):
         ({"base": {2027: 75, "2026-Q3": 70}}, "base 2026-Q3 has expired"),
         ({"base": {2026: 75}}, "base 2026 expired as a forward"),
         ({"base": {"2027-Q5": 75}}, "forwards.base: .*2027-Q5"),
-        ({"base": {"2027-01": 150, "2027-Q1": 45}}, "no plausible prices.*base 2027-01 at 150, base 2027-Q1 at 45"),
+        ({"base": {"2027-01": 150, "2027-Q1": 45}}, "no plausible prices.*base 2027-Q1 at 45, base 2027-01 at 150"),
         ({"base": 75}, "names no product"),
         ({"fade_years": 2}, "has 0 quotes"),
         ({"basis": {2027: 75}}, "Did you mean 'base'"),
@@ -170,6 +170,7 @@ def test_bad_quotes_are_named(model, forwards, message):
     [
         ({"base": {2027: 160}}, "far from the model's prices: base 2027 is quoted at 160"),
         ({"base": {"2026-11": 90, 2027: 70}}, "left out.*base 2026-11"),
+        ({"base": {"2027-01": 110, "2027-Q1": 46}}, "are multiplied by 0"),
         ({"base": {2027: 70}, "date": "2026-09-01"}, "86 days old"),
     ],
 )

@@ -85,14 +85,16 @@ def _solve(
         log_factors = np.sum([days.weights[c.shape] * (c.to_days @ part)[days.day] for c, part in parts], axis=0)
     return log_factors
 
-# %% ../../../nbs/outlook/forwards/adjustment.ipynb #ae2dbc6e
+# %% ../../../nbs/outlook/forwards/adjustment.ipynb #baa2e171
 def _refuse(quotes: Sequence[Quote], days: DeliveryDays, log_factors: Floats) -> InputError:
     day, covered = int(days.day[abs(log_factors).argmax()]), days.covered(quotes)
     linked = np.asarray(covered[:, covered[covered[:, day]].any(axis=0)].any(axis=1))
-    named = ", ".join(f"{q} at {q.price:g}" for q, near in zip(quotes, linked, strict=True) if near or not linked.any())
+    nearest_first = np.lexsort((covered.sum(axis=1), ~covered[:, day], ~linked))
+    named = ", ".join(f"{quotes[n]} at {quotes[n].price:g}" for n in nearest_first[: min(linked.sum() or 1, 8)])
     return InputError(
-        f"no plausible prices meet these quotes together: {named:.400}. Around {days.first + timedelta(day)} they "
-        "leave almost nothing, or far too much, for some hours. Check each quote's period, shape and unit."
+        f"no plausible prices meet these quotes together: {named}. Around {days.first + timedelta(day)} they "
+        "leave almost nothing for some hours, or ask far too much of those that the model prices above zero. "
+        "Check each quote's period, shape and unit."
     )
 
 # %% ../../../nbs/outlook/forwards/adjustment.ipynb #c380e7f4

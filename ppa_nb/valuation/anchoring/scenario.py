@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['anchor_scenario', 'by_zone']
 
-# %% ../../../nbs/valuation/anchoring/scenario.ipynb #b57cd803
+# %% ../../../nbs/valuation/anchoring/scenario.ipynb #9e8f3dbf
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...core.stored import Floats
 from ...outlook.forwards.adjustment import anchor, fade
 from ...outlook.forwards.quotes import DeliveryDays, Quote, reconcile
 from .draws import Draws, expected_parts
-from .plausibility import conflicts, far_from_model, out_of_date
+from .plausibility import conflicts, far_from_model, out_of_date, strained
 from .result import Anchoring
 from ..case.case import Case, at
 from ..case.timeline import Timeline
@@ -52,7 +52,7 @@ def _months(hourly: Mapping[str, Floats], span: Timeline, term: Timeline) -> pd.
     means = {name: term.monthly(values[inside]) / hours for name, values in hourly.items()}
     return pd.DataFrame({"hours": hours} | means, term.months)
 
-# %% ../../../nbs/valuation/anchoring/scenario.ipynb #9eb83c0c
+# %% ../../../nbs/valuation/anchoring/scenario.ipynb #af770804
 def _anchor_zone(
     case: Case, name: str, zone: str, span: Timeline, parts: Floats, parent: Anchoring | None
 ) -> tuple[Anchoring, list[str]]:
@@ -64,9 +64,10 @@ def _anchor_zone(
     if parent:
         factors, warnings = parent.factors.to_numpy(), []
     else:
-        warnings = out_of_date(forwards, case.valuation_date) + far_from_model(quotes, model)
-        warnings += conflicts(quotes, reconciled)
+        far = far_from_model(quotes, model)
         factors = anchor(quotes, reconciled, positive, negative, days, forwards.fade_years)
+        warnings = out_of_date(forwards, case.valuation_date) + conflicts(quotes, reconciled)
+        warnings += far or strained(pd.Series(factors, span.index))
     hourly = {"model_price": positive + negative, "anchored_price": positive * factors + negative}
     prices = {"reconciled": reconciled, "model": model, "anchored": days.means(quotes, hourly["anchored_price"])}
     months = _months(_sources(quotes, days, forwards.fade_years) | hourly, span, case.hours)
