@@ -1,6 +1,7 @@
 PYTHON ?= python3
 MARKETS ?= ../shared/market-data
 EUROPE ?= ../shared/europe
+EUROPE ?= ../shared/europe
 BIN := .venv/bin
 READY := .venv/.ready
 export MARKETS
@@ -48,12 +49,7 @@ reproduce: $(READY)
 	$(BIN)/ppa-nb reproduce "$(MARKETS)" --out reports
 
 models: $(READY)
-	for zone in ES DE FR; do \
-		$(BIN)/ppa-nb fit $(MARKETS)/$$zone --zone $$zone --hindcast --out ppa_nb/bundled/models/$$zone.json || exit; \
-	done
-
-scenarios: $(READY)
-	$(BIN)/python tools/scenarios.py "$(EUROPE)"
+	$(BIN)/python tools/bundle.py "$(EUROPE)"
 
 bench: $(READY)
 	$(BIN)/python tools/bench.py $(SECTIONS)

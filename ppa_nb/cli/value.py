@@ -44,7 +44,7 @@ def example(name: Annotated[str | None, typer.Argument(help="The case to print."
     for case, title in examples.examples().items():
         print(f"{case:<16}{title}")
 
-# %% ../../nbs/cli/value.ipynb #7e1df197
+# %% ../../nbs/cli/value.ipynb #e5431892
 def value(
     case: CaseArgument,
     model: ModelOption = None,
@@ -63,6 +63,9 @@ def value(
     ] = None,
     solver: SolverOption = "native",
     scheduler: SchedulerOption = None,
+    all_zones: Annotated[
+        bool, typer.Option("--all-zones", help="Dispatch every zone on every path, not only the nearest. Slower.")
+    ] = False,
 ) -> None:
     """Value a PPA: capture price, break-even price and NPV in each scenario."""
     from ppa_nb.report import folder, terminal
@@ -79,6 +82,7 @@ def value(
         solver=solver,
         scheduler=scheduler,
         weather_paths=weather_paths,
+        all_zones=all_zones,
     )
     written = [] if out is None else folder.write_report(valuation, out)
     print_result(valuation.to_dict() if as_json else terminal.blocks(valuation), written)

@@ -64,7 +64,7 @@ class FitOptions:
         if not (isinstance(self.seed, int | np.integer) and self.seed >= 0):
             raise InputError(f"The seed is {self.seed}. Give a whole number of 0 or more.")
 
-# %% ../../nbs/models/interface.ipynb #40380cdb
+# %% ../../nbs/models/interface.ipynb #1ecf64d3
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """Hourly prices in EUR/MWh and, where the model knows it, net output by technology in MW."""
@@ -99,6 +99,10 @@ class PriceModel(Stored):
     def zones_for(self, named: Sequence[str]) -> tuple[str, ...]:
         """The zones to simulate for prices in the `named` ones. A model of several zones may add their neighbours."""
         return tuple(named)
+
+    def linked(self, zones: Sequence[str]) -> tuple[str, ...]:
+        """These `zones`, and all others in the model that can move their prices."""
+        return tuple(zones)
 
     def simulate_zones(
         self, inputs: Mapping[str, pd.DataFrame], solver: str = "native", fast: bool = False

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PriceSource', 'SimulatedScenario', 'ScenarioBuilder']
 
-# %% ../../nbs/valuation/price_paths.ipynb #ff3f92e0
+# %% ../../nbs/valuation/price_paths.ipynb #09770f22
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -23,12 +23,13 @@ from .case.case import Case, at
 from .case.plant import Generator, Plant, generator
 from .case.scenarios import CaseScenario
 from .case.timeline import Timeline, whole_years
+from .correction.zones import ZoneCorrection, measure_correction
 from .own_prices import OwnPrices, own_prices
 from .portfolio import Portfolio, PricePath
 from .sampling.balanced_weather import BalancedWeather
 from .sampling.path_years import paths_for
 
-# %% ../../nbs/valuation/price_paths.ipynb #ab964319
+# %% ../../nbs/valuation/price_paths.ipynb #9ee67df3
 @dataclass(frozen=True, eq=False)
 class SimulatedScenario:
     """A scenario that the model prices in `zones`, the case's first. `plants` holds the parts of each deal's plant.
@@ -46,13 +47,17 @@ class SimulatedScenario:
     count: int
     today: date | None = None
     factors: Mapping[str, Floats] = field(default_factory=dict)
+    correction: ZoneCorrection | None = None
     weather: BalancedWeather | None = None
 
     def path(self, number: int, risk: RiskDrivers | None = None, fast: bool = False) -> PricePath:
         number = self.weather.path_number(number) if self.weather and risk is None else number
         inputs = self.input_paths.path(self.seed, number, risk, self.today)
         simulated = self.model.simulate_zones(inputs, self.solver, fast)
-        prices = {zone: np.round(simulated[zone].price, 2) + 0.0 for zone in self.zones}
+        prices = {zone: simulated[zone].price for zone in self.zones}
+        if self.correction:
+            prices = {zone: self.correction.apply(zone, price, inputs[zone]) for zone, price in prices.items()}
+        prices = {zone: np.round(price, 2) + 0.0 for zone, price in prices.items()}
         if not all(np.isfinite(price).all() for price in prices.values()):
             raise SolveError(f"The model gave prices that are not numbers on path {number}. Try another --solver.")
         named = {zone: inputs[zone] for zone in self.zones}
@@ -69,7 +74,7 @@ class SimulatedScenario:
 
 PriceSource = SimulatedScenario | OwnPrices
 
-# %% ../../nbs/valuation/price_paths.ipynb #905a3a60
+# %% ../../nbs/valuation/price_paths.ipynb #9dcfd35d
 @dataclass(frozen=True, eq=False)
 class ScenarioBuilder:
     """Prepares the scenarios of one case. It needs no model and no outlooks if every scenario brings prices.
@@ -85,6 +90,7 @@ class ScenarioBuilder:
     solver: str
     counts: dict[str, int] = field(default_factory=dict)
     factors: dict[str, Mapping[str, Floats]] = field(default_factory=dict)
+    corrections: dict[str, ZoneCorrection] = field(default_factory=dict)
     weather: BalancedWeather | None = None
 
     @property
@@ -128,6 +134,15 @@ class ScenarioBuilder:
             scale *= plant.scale_to_yield(float(np.mean(totals)) / years)
         return replace(built, scale=scale)
 
+    def _correction(self, name: str, count: int) -> ZoneCorrection | None:
+        """What makes up for the zones that the paths leave out, if any of them is linked to the case's."""
+        assert self.model is not None
+        if name not in self.corrections and len(every := self.model.linked(self.zones)) > len(self.zones):
+            whole, case = self.input_paths(name, zones=every), self.case
+            run = (self.model, whole, self.zones, case.zones, case.hours, self.seed, self.solver)
+            self.corrections[name] = measure_correction(run, count)
+        return self.corrections.get(name)
+
     def prepare(self, name: str) -> PriceSource:
         case = self.case
         if case.scenarios[name].prices:
@@ -142,7 +157,15 @@ class ScenarioBuilder:
                     sites[site] = tuple(self._generator(plant, name, place) for plant in plants)
             behind.append(sites[site])
         count, factors = self.count(name, input_paths, case.hours), self.factors.get(name, {})
-        settings = (self.seed, self.solver, count, case.valuation_date, factors, self.weather)
+        settings = (
+            self.seed,
+            self.solver,
+            count,
+            case.valuation_date,
+            factors,
+            self._correction(name, count),
+            self.weather,
+        )
         return SimulatedScenario(input_paths, self.model, tuple(case.zones), tuple(behind), *settings)
 
     def hourly(self, name: str, deal: int = 0) -> pd.DataFrame:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['forecast_hours', 'Model', 'load_model']
 
-# %% ../../nbs/workflows/model_file.ipynb #5627e355
+# %% ../../nbs/workflows/model_file.ipynb #633c749f
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -22,6 +22,7 @@ from ..data.arguments import converting
 from ..data.calendar import Day
 from ..data.history import observed_inputs
 from ..data.market import Market
+from ..data.markets import Markets
 from ..data.zones import ZONES, get_zone
 from ..models.card import HindcastFigure, ModelCard
 from ..models.interface import PriceModel
@@ -30,7 +31,8 @@ from ..outlook.fitted_outlook import Outlook
 from .model_format import PARTS, Document, read_zones, write_zones
 
 if TYPE_CHECKING:
-    from ppa_nb.models.structural.explain import Explanation, SupplyCurve
+    from ppa_nb.models.structural.explain import Explanation
+    from ppa_nb.models.structural.explain_hour import SupplyCurve
     from ppa_nb.outlook.scenario import Scenario
 
 # %% ../../nbs/workflows/model_file.ipynb #47f7da41
@@ -39,7 +41,7 @@ def forecast_hours(model: PriceModel, market: Market, first: Day, last: Day, sol
     price = model.predict(market, first, last, solver)
     return pd.DataFrame({"price": price.round(2) + 0.0, "filled": observed_inputs(market, first, last)[1]})
 
-# %% ../../nbs/workflows/model_file.ipynb #c0df8957
+# %% ../../nbs/workflows/model_file.ipynb #89d8dd4b
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """All that a valuation needs to know about a zone. `fit` and `load_model` return one.
@@ -110,19 +112,25 @@ class Model:
         return explain(self.price, self.card)
 
     def supply_curve(
-        self, hour: datetime | str, source: "Market | Scenario | Mapping[str, Any] | None" = None, *, seed: int = 0
+        self,
+        hour: datetime | str,
+        source: "Market | Markets | Scenario | Mapping[str, Any] | None" = None,
+        *,
+        seed: int = 0,
     ) -> "SupplyCurve":
-        """A structural model's supply curve: the cost in EUR/MWh against the supply in GW.
+        """A structural model's supply curve: the cost in EUR/MWh against the supply in GW, and the flows.
 
         Args:
             hour: A local hour, such as "2024-04-14 13:00".
-            source: The market for a past hour, or a scenario whose weather is simulated. By default the recent levels.
+            source: The market or markets for a past hour, or a scenario whose weather is simulated. By default the
+                recent levels.
             seed: Picks the simulated weather.
         """
         from ppa_nb.workflows.supply_curve import curve_at
 
         model = self._for(source) if isinstance(source, Market) else self
-        return curve_at(model.price, model.outlook, hour, source, seed)
+        prices = {code: own.price for code, own in model.zones.items()}
+        return curve_at(prices, model.outlooks, model.system.linked([model.card.zone]), hour, source, seed)
 
     def with_record(self, record: Iterable[HindcastFigure]) -> "Model":
         """The model with a hindcast's `record` on its card, from which valuations take the model's own error."""

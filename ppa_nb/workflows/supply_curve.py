@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['curve_at']
 
-# %% ../../nbs/workflows/supply_curve.ipynb #fe03eb37
-from collections.abc import Mapping
+# %% ../../nbs/workflows/supply_curve.ipynb #2654317f
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -16,14 +16,16 @@ import pandas as pd
 from ..core.errors import InputError
 from ..data.history import history
 from ..data.market import Market
+from ..data.markets import Markets
 from ..data.zones import Zone, get_zone
 from ..models.interface import PriceModel
-from ..models.structural.explain import SupplyCurve, supply_curve
+from ..models.structural.explain_hour import SupplyCurve, supply_curve
 from ..models.structural.fitting.training import as_scenario
 from ..outlook.fitted_outlook import Outlook
+from ..outlook.joint_paths import JointPaths
 from ..outlook.scenario import Scenario
 
-# %% ../../nbs/workflows/supply_curve.ipynb #8c7d71ad
+# %% ../../nbs/workflows/supply_curve.ipynb #bdbfe04c
 _AROUND = timedelta(45)  # the stores are dispatched this far either side
 
 
@@ -37,26 +39,40 @@ def _instant(zone: Zone, hour: datetime | str) -> pd.Timestamp:
             f"'{hour}' is not an hour on the clock of {zone.code}. Write it like 2024-04-14T13:00."
         ) from None
 
+# %% ../../nbs/workflows/supply_curve.ipynb #3e783b68
+def _real_inputs(markets: Mapping[str, Market], instant: pd.Timestamp) -> tuple[dict[str, pd.DataFrame], float]:
+    """The inputs around a past hour, in the first zone and in any other that has them, and the first one's price."""
+    home, day = next(iter(markets.values())), instant.date()
+    history(home, day, day)
+    known = [market for market in markets.values() if market.first_day <= day <= market.last_day]
+    records = [history(market, None, min(day + _AROUND, market.last_day)) for market in known]
+    if not records[0].usable[instant]:
+        hour = f"{instant:%Y-%m-%dT%H:%M}"
+        raise InputError(f"{home.source}: the price or an input is unknown at {hour}. Choose another hour.")
+    index = records[0].frame[instant - _AROUND :].index
+    inputs = {r.zone.code: as_scenario(r).reindex(index, method="nearest") for r in records if r.usable.get(instant)}
+    return inputs, float(records[0].frame.price[instant])
 
+# %% ../../nbs/workflows/supply_curve.ipynb #bb92f12f
 def curve_at(
-    price: PriceModel,
-    outlook: Outlook,
+    prices: Mapping[str, PriceModel],
+    outlooks: Mapping[str, Outlook],
+    zones: Sequence[str],
     hour: datetime | str,
-    source: Market | Scenario | Mapping[str, Any] | None,
+    source: Market | Markets | Scenario | Mapping[str, Any] | None,
     seed: int,
 ) -> SupplyCurve:
-    """The curve in a local `hour`, from a market's history or from a scenario."""
-    instant, realised = _instant(get_zone(outlook.zone), hour), None
-    day = instant.date()
-    if isinstance(source, Market):
-        history(source, day, day)
-        record = history(source, None, min(day + _AROUND, source.last_day))
-        if not record.usable[instant]:
-            raise InputError(f"{source.source}: the price or an input is unknown at {hour}. Choose another hour.")
-        inputs, realised = as_scenario(record)[instant - _AROUND :], float(record.frame.price[instant])
-        origin = "simulated market" if source.simulated else "real inputs"
+    """The curve of the first of the linked `zones` in a local `hour`, from markets' history or from a scenario."""
+    instant, realised = _instant(get_zone(home := zones[0]), hour), None
+    if isinstance(source, Market | Markets):
+        markets = source.zones if isinstance(source, Markets) else {home: source}
+        if home not in markets:
+            raise InputError(f"{source.source}: has no market of {home}. Load it too, or explain another zone.")
+        inputs, realised = _real_inputs({code: markets[code] for code in zones if code in markets}, instant)
+        origin = "simulated market" if markets[home].simulated else "real inputs"
     else:
-        scenario = source if isinstance(source, Scenario) else Scenario.parse(dict(source or {}))
-        inputs, origin = outlook.plan(scenario, day - _AROUND, day + _AROUND).path(seed, 0), "simulated weather"
-    title = f"{outlook.zone}, {instant:%Y-%m-%d %H:%M} local time, {origin}"
-    return supply_curve(price, inputs, int(np.flatnonzero(inputs.index == instant)[0]), title, realised)
+        scenario, day = source if isinstance(source, Scenario) else Scenario.parse(dict(source or {})), instant.date()
+        inputs = JointPaths(outlooks, home, scenario, day - _AROUND, day + _AROUND, zones).path(seed, 0)
+        origin = "simulated weather"
+    title = f"{home}, {instant:%Y-%m-%d %H:%M} local time, {origin}"
+    return supply_curve(prices, inputs, int(np.flatnonzero(inputs[home].index == instant)[0]), title, realised)

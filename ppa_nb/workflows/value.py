@@ -21,9 +21,9 @@ from ..valuation.preflight import check_options
 from ..valuation.result import Valuation
 from .model_file import Model, load_model
 
-# %% ../../nbs/workflows/value.ipynb #68651c13
+# %% ../../nbs/workflows/value.ipynb #be2e4b3c
 def model_parts(
-    case: Case, model: Model | str | Path | None
+    case: Case, model: Model | str | Path | None, all_zones: bool = False
 ) -> tuple[PriceModel | None, Outlook | Mapping[str, Outlook] | None, ModelCard | None]:
     """The price model, the weather and the card that `value_case` takes. A case on its own prices needs none."""
     if not isinstance(model, Model | str | Path | None):
@@ -36,9 +36,10 @@ def model_parts(
     if fitted and fitted.others:
         with at(f"{case.source}: zone"):
             fitted = fitted.at(case.zone)
-    return (fitted.system, fitted.outlooks, fitted.card) if fitted else (None, None, None)
+        return fitted.system.model_copy(update={"all_zones": all_zones}), fitted.outlooks, fitted.card
+    return (fitted.price, fitted.outlook, fitted.card) if fitted else (None, None, None)
 
-# %% ../../nbs/workflows/value.ipynb #fd88823f
+# %% ../../nbs/workflows/value.ipynb #ad0b59d7
 @converting
 def value(
     case: Case | Mapping[str, Any] | str | Path,
@@ -50,6 +51,7 @@ def value(
     weather_paths: int | None = None,
     solver: str = "native",
     scheduler: str | None = None,
+    all_zones: bool = False,
 ) -> Valuation:
     """Value a contract and its offers in each of a case's scenarios.
 
@@ -62,11 +64,12 @@ def value(
         weather_paths: How many weather paths the expected values average over; by default enough to be steady.
         solver: "native", "piqp", "clarabel" or "mosek".
         scheduler: The address of a Dask cluster; by default this machine's cores are used.
+        all_zones: Dispatch every zone of a coupled model on every path. By default most paths have only the nearest.
     """
     check_options(paths, seed, solver)
     case = load_case(case)
     if weather_paths is not None:
         with at("weather_paths"):
             case = case.model_copy(update={"weather_paths": WEATHER_PATHS.whole(weather_paths)})
-    parts = model_parts(case, model)
+    parts = model_parts(case, model, all_zones)
     return value_case(case, *parts, paths=paths, seed=seed, sensitivity=sensitivity, scheduler=scheduler, solver=solver)

@@ -14,8 +14,9 @@ from ppa_nb.report import terminal
 from ppa_nb.report.html import page
 from ppa_nb.valuation import expectation
 from ppa_nb.valuation.case.timeline import timeline
+from ppa_nb.valuation.correction.scaling import distort
 from ppa_nb.valuation.risk.measures import sampling_error, spread
-from ppa_nb.valuation.risk.model_error import DEFAULT_SPREAD, ModelError, band_coverage, distort, fit_model_error
+from ppa_nb.valuation.risk.model_error import DEFAULT_SPREAD, ModelError, band_coverage, fit_model_error
 from ppa_nb.workflows.model_file import Model
 
 

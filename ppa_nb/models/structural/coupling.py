@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CoupledDispatch', 'Replay', 'replay']
 
-# %% ../../../nbs/models/structural/coupling.ipynb #79ba88e2
+# %% ../../../nbs/models/structural/coupling.ipynb #f49fd564
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.stored import Floats
+from ...data.borders import flow_name
 from ...data.calendar import local
 from ...data.history import History
 from ...dispatch.problem import Border, Network
@@ -59,7 +60,7 @@ class CoupledDispatch:
                 zones[code].generation["trade"] = zones[code].generation.get("trade", 0.0) + imported
         return zones, flows
 
-# %% ../../../nbs/models/structural/coupling.ipynb #464f7026
+# %% ../../../nbs/models/structural/coupling.ipynb #a059c248
 @dataclass(frozen=True, eq=False)
 class Replay:
     """Each zone's hourly `price` and net output by technology, and the `flows` between the zones."""
@@ -67,10 +68,21 @@ class Replay:
     zones: dict[str, pd.DataFrame]
     flows: pd.DataFrame
 
+    def flow(self, origin: str, target: str) -> pd.Series:
+        """The net MW from one zone to another; NaN in the years in which either is not dispatched."""
+        name, sign = flow_name(origin, target)
+        return sign * self.flows.get(name, pd.Series(np.nan, self.flows.index))
 
-def replay(markets: Mapping[str, MarketDispatch], histories: Mapping[str, History], years: range) -> Replay:
-    """Dispatch these years, one at a time."""
-    past = {code: markets[code].drivers(h.zone, as_scenario(h)) for code, h in histories.items()}
+
+def replay(
+    markets: Mapping[str, MarketDispatch],
+    histories: Mapping[str, History],
+    years: range,
+    limits: Mapping[str, Mapping[str, float]] | None = None,
+) -> Replay:
+    """Dispatch these years, one at a time. `limits` replace a zone's limits of trade, which its history would give."""
+    inputs = {code: as_scenario(h).assign(**(limits or {}).get(code, {})) for code, h in histories.items()}
+    past = {code: markets[code].drivers(histories[code].zone, table) for code, table in inputs.items()}
     usable = pd.DataFrame({code: h.usable.astype(float) for code, h in histories.items()}).fillna(0)
     year = local(next(iter(histories.values())).zone, pd.DatetimeIndex(usable.index)).year
     tables: dict[str, list[pd.DataFrame]] = {}

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Retraced', 'FittedRange']
 
-# %% ../../../nbs/models/structural/fitted_range.ipynb #7cb31b37
+# %% ../../../nbs/models/structural/fitted_range.ipynb #307ad20c
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...data.history import History
 from .drivers import RENEWABLES
 from .fitting.training import as_scenario
 
-# %% ../../../nbs/models/structural/fitted_range.ipynb #f610e238
+# %% ../../../nbs/models/structural/fitted_range.ipynb #15abf5eb
 _WATCHED = {  # words, unit, relative margin, absolute margin
     "gas_price": ("The gas price", "EUR/MWh", 0.35, 0.0),
     "coal_price": ("The coal price", "EUR/t", 0.35, 0.0),
@@ -59,8 +60,11 @@ class FittedRange(Stored):
     retraced: tuple[Retraced, ...]
 
     @classmethod
-    def of(cls, history: History, ours: pd.DataFrame) -> Self:
-        """`ours` is a replay of the history's last hours: the price, and the output by technology."""
+    def of(cls, history: History, ours: pd.DataFrame, imports: Mapping[str, pd.Series] | None = None) -> Self:
+        """`ours` is a replay of the history's last hours: the price, the output by technology, and any flows.
+
+        `imports` holds the real flows, under the same names.
+        """
         levels, last = (
             _levels(as_scenario(history)[: history.usable[::-1].idxmax()]),
             ours.index.intersection(history.frame.index),
@@ -69,6 +73,13 @@ class FittedRange(Stored):
         real = frame[reported.columns].where(reported).assign(price=frame.price, trade=frame.trade)
         real["renewables"] = frame[list(RENEWABLES)].sum(axis=1, skipna=False)
         real["pumped_storage"] = real.pumped_generation - real.pumped_consumption
+        known = {name: flow.reindex(last) for name, flow in (imports or {}).items()}
+        real = real.assign(
+            **{
+                n: f.where(f.notna().groupby(local(history.zone, last).year).transform("mean") > 0.9)
+                for n, f in known.items()
+            }
+        )
         usable = history.usable.loc[last]
         year = local(history.zone, frame.index[usable]).year
         ours, real = (
@@ -78,6 +89,7 @@ class FittedRange(Stored):
             Retraced(year=y, series=name, model=ours.at[y, name], real=None if pd.isna(r := real.at[y, name]) else r)
             for y in ours.index
             for name in ours
+            if pd.notna(ours.at[y, name])
         )
         ranges = {name: (round(column.min(), 2), round(column.max(), 2)) for name, column in levels.items()}
         return cls(ranges=ranges, retraced=retraced)

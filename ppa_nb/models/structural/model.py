@@ -30,7 +30,7 @@ from .market_dispatch import MarketDispatch
 
 RETRACED_YEARS = 3
 
-# %% ../../../nbs/models/structural/model.ipynb #a5979709
+# %% ../../../nbs/models/structural/model.ipynb #7f846e0f
 class Structural(PriceModel):
     """One zone's model. `simulator` prices future years, and `forecaster` past hours; a hindcast fits none."""
 
@@ -61,12 +61,15 @@ class Structural(PriceModel):
             past = replay(simulators, histories, range(min(last_years) - RETRACED_YEARS + 1, max(last_years) + 1))
             for code, record in histories.items():
                 (sample,) = draw_samples([record], settings, options.weights)
+                ours, neighbours = past.zones.get(code, record.frame[["price"]][:0]), simulators[code].neighbours
+                ours = ours.assign(**{f"import from {other}": past.flow(other, code) for other in neighbours})
+                real = {f"import from {other}": markets.flow(other, code) for other in neighbours if markets}
                 models[code] = cls(
                     zone=code,
                     recipe=settings,
                     simulator=simulators[code],
                     forecaster=Forecaster.fit(sample, settings) if forecasts else None,
-                    experience=FittedRange.of(record, past.zones.get(code, record.frame[["price"]][:0])),
+                    experience=FittedRange.of(record, ours, real),
                     tuning=tuning,
                 )
                 advance()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['measure_risk']
 
-# %% ../../../nbs/valuation/risk/paths.ipynb #aa885418
+# %% ../../../nbs/valuation/risk/paths.ipynb #60d176f6
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,6 +19,7 @@ from ...outlook.risk_drivers import RiskDrivers
 from ..anchoring.result import Anchoring
 from ..case.case import Case
 from ..case.timeline import Timeline
+from ..correction.scaling import distort
 from ..own_prices import OwnPrices
 from ..portfolio import Portfolio, PricePath
 from ..price_paths import PriceSource, ScenarioBuilder, SimulatedScenario
@@ -32,7 +33,7 @@ from ppa_nb.valuation.risk.measures import (
     path_summary,
     stack,
 )
-from .model_error import ModelError, distort, fit_model_error
+from .model_error import ModelError, fit_model_error
 from ..settlement import Sums, settle
 
 _ERROR_STREAM = 101

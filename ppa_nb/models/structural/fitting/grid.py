@@ -53,14 +53,19 @@ def _guessed_size(history: History) -> float:
     low, high = history.frame.trade.dropna().iloc[-2 * _YEAR :].quantile([0.005, 0.995])
     return float((high - low) / 2 / np.sqrt(max(len(neighbours(history.zone.code)), 1)))
 
-# %% ../../../../nbs/models/structural/fitting/grid.ipynb #d0cd02db
-def largest_flows(markets: Markets, histories: Mapping[str, History], start: str, end: str) -> tuple[float, float]:
-    """The size in MW of the border from `start` to `end`, forward and backward."""
-    flows = _telling_flows(markets.flow(start, end), histories[start].frame.index[-1])
-    if len(flows) < FEWEST_FLOW_HOURS:
-        guess = min(_guessed_size(histories[code]) for code in (start, end) if code in histories)
-        return guess, guess
-    return max(float(flows.quantile(0.995)), 0.0), max(-float(flows.quantile(0.005)), 0.0)
+# %% ../../../../nbs/models/structural/fitting/grid.ipynb #f04b6d8c
+def largest_flows(markets: Markets, histories: Mapping[str, History], start: str, *ends: str) -> tuple[float, float]:
+    """The size in MW, out and in, of the borders from `start` to `ends` together. They seldom all fill at once."""
+    last, known, guessed = histories[start].frame.index[-1], [], 0.0
+    for end in ends:
+        if len(_telling_flows(flow := markets.flow(start, end), last)) >= FEWEST_FLOW_HOURS:
+            known.append(flow)
+        else:
+            guessed += min(_guessed_size(histories[code]) for code in (start, end) if code in histories)
+    together = _telling_flows(sum(known[1:], known[0]), last) if known else pd.Series([0.0])
+    if together.empty:  # the borders' records share no hour
+        together = pd.Series(sum(flow.quantile([0, 1]) for flow in known))
+    return max(together.quantile(0.995), 0.0) + guessed, max(-together.quantile(0.005), 0.0) + guessed
 
 
 def border_notes(markets: Markets, histories: Mapping[str, History], code: str) -> list[str]:

@@ -116,14 +116,14 @@ def _close_loop(zone: _Zone) -> None:
         flows = zone.generation(hours := zone.last(LOOP_YEARS))
         zone.stored[hours] = flows["reservoir"] + flows.get("pumped_storage", 0.0)
 
-# %% ../../../../nbs/models/structural/fitting/joint_fit.ipynb #603694db
+# %% ../../../../nbs/models/structural/fitting/joint_fit.ipynb #9fe49251
 def _join(zone: _Zone, markets: Markets, histories: Mapping[str, History]) -> None:
     """Tell a zone what lies beyond its borders."""
     code, index = zone.sample.history.zone.code, zone.real.index
     inside = [other for ends in markets.borders if code in ends for other in ends if other != code]
-    outside = np.reshape([largest_flows(markets, histories, code, other) for other in markets.outside(code)], (-1, 2))
+    exports, imports = largest_flows(markets, histories, code, *markets.outside(code))
     usual = (zone.d["capacity_import"][-1], zone.d["capacity_export"][-1])
-    links = Interconnection(neighbours={}, outside=tuple(outside.sum(axis=0)[::-1]), usual=usual)
+    links = Interconnection(neighbours={}, outside=(imports, exports), usual=usual)
     zone.update(interconnection=links)
     zone.d |= links.limits(zone.d)
     zone.trade = zone.trade - sum(markets.flow(other, code).reindex(index).to_numpy() for other in inside)

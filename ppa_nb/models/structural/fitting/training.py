@@ -24,8 +24,8 @@ from ..drivers import RENEWABLES, Drivers, at_hours
 from .calibration import LossWeights, Stack, ZoneHours
 from ..offers.supply_stack import FOSSILS
 
-# %% ../../../../nbs/models/structural/fitting/training.ipynb #818bd6ad
-SAMPLED_HOURS, SAMPLED_COUPLED_HOURS = 8000, 6000
+# %% ../../../../nbs/models/structural/fitting/training.ipynb #0523ad4a
+SAMPLED_HOURS, SAMPLED_COUPLED_HOURS = 8000, 4000
 INGREDIENTS = {
     "must_run": "Must-run output",
     "trade": "Trade that responds to price",

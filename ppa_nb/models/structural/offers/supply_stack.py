@@ -51,15 +51,15 @@ def plant_cost(k: Parameters, d: Drivers, name: str) -> Value:
     heat_rate = k.positive(f"{name}.heat_rate", 1 / fuel.efficiency, 0.08)
     return heat_rate * burnt + k.positive(f"{name}.other_cost", fuel.other_cost, 0.8)
 
-# %% ../../../../nbs/models/structural/offers/supply_stack.ipynb #a1a6b36a
+# %% ../../../../nbs/models/structural/offers/supply_stack.ipynb #608b18bd
 def start_up_markup(k: Parameters, d: Drivers, without: Collection[str]) -> Value:
     """A factor on running costs. A start costs fuel and wear, and the wear counts for more when fuel is cheap."""
     if "markup" in without:
         return 1.0
-    signs = {"swing": 0.05, "rise": 0.03, "busy_day": 0.03} | unsigned(("saturday", "sunday"))
+    signs = {"swing": 0.03, "rise": 0.03, "busy_day": 0.03} | unsigned(("saturday", "sunday"))
     exponent = k.effect("markup", d, signs, 0.1)
     if "wear" not in without:
-        wear = k.effect("wear", d, {"swing": 8.0, "rise": 4.0, "busy_day": 2.0}, 0.0, log_spread=0.7)
+        wear = k.effect("wear", d, {"swing": 15.0, "rise": 5.0, "busy_day": 2.0}, 0.0, log_spread=0.3)
         exponent = exponent + wear * (1 / (d["yardstick"] + 30))
     return exp(exponent)
 
@@ -84,14 +84,14 @@ def fossil(k: Parameters, d: Drivers, name: str, markup: Value, without: Collect
         Block(name, peak, end, end * (1 + k.positive(f"{name}.peak_to", 0.7, 0.7))),
     ]
 
-# %% ../../../../nbs/models/structural/offers/supply_stack.ipynb #79ec5692
+# %% ../../../../nbs/models/structural/offers/supply_stack.ipynb #09f30626
 NEW_PLANTS_STOP_AT = -2.0  # EUR/MWh
 
 
 def nuclear(k: Parameters, d: Drivers, available: Value, markup: Value) -> list[Block]:
-    flexible = available * k.share("nuclear.flexible", 0.2, 1.0)
+    flexible = available * k.share("nuclear.flexible", 0.3, 0.4)
     dear = flexible * k.share("nuclear.dear_share", 0.4, 1.0)
-    middle = d["yardstick"] * markup * k.positive("nuclear.cheap_to", 0.3, 0.7)
+    middle = d["yardstick"] * markup * k.positive("nuclear.cheap_to", 0.5, 0.3)
     return [
         Block("nuclear", available - flexible, -300.0, -100.0),
         Block("nuclear", flexible - dear, -k.positive("nuclear.cheap_from", 3.0, 1.0), middle),

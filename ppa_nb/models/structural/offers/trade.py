@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['uncapped_yardstick', 'price_abroad', 'outside_trade', 'unreported']
 
-# %% ../../../../nbs/models/structural/offers/trade.ipynb #9318ef71
+# %% ../../../../nbs/models/structural/offers/trade.ipynb #390ec282
 import numpy as np
 
 from ....core.stored import Floats
@@ -15,7 +15,7 @@ from ..drivers import CLOCK, SEASON, Drivers, unsigned
 from .fuel import quote
 from ..parameters import Parameters
 
-# %% ../../../../nbs/models/structural/offers/trade.ipynb #cb11f810
+# %% ../../../../nbs/models/structural/offers/trade.ipynb #81a3f0c3
 def uncapped_yardstick(d: Drivers) -> Floats:
     """The cost of a gas plant abroad, where the zone's cap on the gas cost does not hold."""
     return d["yardstick"] + 2 * d["subsidy"]
@@ -24,10 +24,11 @@ def uncapped_yardstick(d: Drivers) -> Floats:
 def price_abroad(k: Parameters, d: Drivers) -> Value:
     """The stand-in's price in EUR/MWh."""
     gas, coal = uncapped_yardstick(d), quote(d, "coal") / 0.41 + 0.83 * d["carbon_price"] + 5
-    signs = {"sun": -0.5, "wind": -0.5, "demand": 0.5, "cold": 0.1} | unsigned(("wet", *CLOCK, *SEASON))
-    level = k.free("neighbours.level", 0.0, 0.5) + k.effect("neighbours", d, signs, 0.2)
-    pulls = {"sun_share": -5.0, "wind_share": -1.5, "demand": 6.0} | unsigned(("winter", "spring"))
-    no_glut = logistic(k.free("glut.level", 3.3, 0.5) + k.effect("glut", d, pulls, 0.5, log_spread=0.4))
+    weather = k.effect("neighbours", d, {"sun": -0.8, "wind": -0.3}, 0.0, log_spread=0.25)
+    signs = {"demand": 0.5, "cold": 0.1} | unsigned(("wet", *CLOCK, *SEASON))
+    level = k.free("neighbours.level", 0.0, 0.5) + weather + k.effect("neighbours", d, signs, 0.2)
+    pulls = {"sun_share": -5.5, "wind_share": -1.2, "demand": 6.0} | unsigned(("winter", "spring"))
+    no_glut = logistic(k.free("glut.level", 3.3, 0.25) + k.effect("glut", d, pulls, 0.5, log_spread=0.15))
     coal_share = k.share("neighbours.coal_share", 0.3, 1.0)
     return (gas + coal_share * (np.maximum(coal, 5) - gas)) * exp(level) * no_glut
 
