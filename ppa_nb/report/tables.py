@@ -6,7 +6,7 @@
 __all__ = ['formatted', 'summary', 'years', 'offers', 'floors', 'against_plant', 'risk', 'price_ranges', 'yearly_risk',
            'offers_risk', 'cost_of_power', 'sensitivity']
 
-# %% ../../nbs/report/tables.ipynb #a13c6b7c
+# %% ../../nbs/report/tables.ipynb #fea5ceab
 from collections.abc import Mapping
 from typing import Any
 
@@ -59,13 +59,13 @@ _HEADINGS = {
     "anchored_price": ("Anchored", "price"),
     "matched_share": ("Load\nmatched", "share"),
     "volume_share": ("Volume\nof load", "share"),
-    "mean_cost": ("Mean cost", "price"),
-    "dearest_tenth": ("Dearest tenth", "price"),
-    "held_out_mean_cost": ("Held out: mean", "price"),
-    "held_out_expected_shortfall": ("Held out: tenth", "price"),
-    "value_added": ("Value added", "money"),
+    "mean_cost": ("Mean\ncost", "price"),
+    "dearest_tenth": ("Dearest\ntenth", "price"),
+    "held_out_mean_cost": ("Held out:\nmean", "price"),
+    "held_out_expected_shortfall": ("Held out:\ntenth", "price"),
+    "value_added": ("Value\nadded", "money"),
     "present_value_added": ("Discounted", "money"),
-    "break_even_price_without": ("Break-even without", "price"),
+    "break_even_price_without": ("Break-even\nwithout", "price"),
     "cycles": ("Cycles", "count"),
     "losses_mwh": ("Losses", "energy"),
     "clipped_mwh": ("Clipped", "energy"),

@@ -18,17 +18,20 @@ from ...valuation.mix.choice import Choice
 MARKET = "(market alone)"
 _COSTS = ["mean_cost", "dearest_tenth", "matched_share", "volume_share"]
 
-# %% ../../../nbs/report/choice/summary.ipynb #e421f064
+# %% ../../../nbs/report/choice/summary.ipynb #2fb90c9b
 def _costs(row: pd.Series) -> str:
     mean, shortfall = number(row.mean_cost), number(row.expected_shortfall)
     return f"{mean} EUR/MWh on average, and {shortfall} in the dearest tenth of the paths"
 
 
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
 def _taken(shares: pd.Series) -> str:
-    parts = [
-        f"{'all' if share >= 0.995 else percent(share)} of {name}" for name, share in shares.items() if share >= 0.005
-    ]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "no deal"
+    whole = _listed([str(name) for name, share in shares.items() if share >= 0.995])
+    parts = _listed([f"{percent(share)} of {name}" for name, share in shares.items() if 0.005 <= share < 0.995])
+    return ", and ".join(filter(None, [whole and f"{whole} in full", parts])) or "no deal"
 
 
 def answer(choice: Choice) -> list[str]:
@@ -70,7 +73,7 @@ def notes(choice: Choice) -> list[str]:
         found.append("Delivery in another zone counts as matched, although it may not reach the load.")
     return found
 
-# %% ../../../nbs/report/choice/summary.ipynb #4b1661ab
+# %% ../../../nbs/report/choice/summary.ipynb #5df2ceca
 def _rows(table: pd.DataFrame) -> dict[str, dict[str, float]]:
     return table.rename(columns={"expected_shortfall": "dearest_tenth"}).to_dict("index")
 
@@ -80,8 +83,13 @@ def frontier(choice: Choice) -> pd.DataFrame:
 
 
 def shares(choice: Choice) -> pd.DataFrame:
-    """A row for each deal, and a column for each mix."""
-    return choice.shares.T.map(percent).rename(columns=str).rename_axis(index="Offer", columns=None).reset_index()
+    """In per cent, with a row for each deal and a column for each mix."""
+    return (
+        choice.shares.T.map(lambda share: number(100 * share, 0))
+        .rename(columns=str)
+        .rename_axis(index="Offer", columns=None)
+        .reset_index()
+    )
 
 
 def alone(choice: Choice) -> pd.DataFrame:
@@ -93,7 +101,7 @@ def blocks(choice: Choice) -> Iterator[Paragraph]:
     """Paragraphs, and tables after their titles, for the terminal."""
     yield wrapped([" ".join(answer(choice))])
     yield "The best mixes, from the cheapest to the safest", frontier(choice)
-    yield "The share of each deal in each mix", shares(choice)
+    yield "The share of each deal in each mix, %", shares(choice)
     yield "Each deal alone", alone(choice)
     yield wrapped([held_out(choice)])
     yield wrapped([f"Scenario: {choice.scenario}. {choice.valuation.price_source}"])

@@ -25,14 +25,15 @@ def typical_week(rows: pd.DataFrame) -> pd.DataFrame:
     whole = gains.iloc[:-1] if len(gains) > 1 else gains
     return rows[weeks == whole.sort_values().index[len(whole) // 2]]
 
-# %% ../../../nbs/report/sections/battery_plots.ipynb #e9c65dae
+# %% ../../../nbs/report/sections/battery_plots.ipynb #7a3f171f
 def _draw(ax: "Axes", edges: Floats, rows: pd.DataFrame, step: float) -> None:
-    output, export = rows.output_mwh / step, rows.export_mwh / step
+    output, charge, discharge = (rows[f"{name}_mwh"].to_numpy() / step for name in ("output", "charge", "discharge"))
     right = ax.twinx()
     entries = [
         (ax.stairs(output, edges, fill=True, color="#f3d9b8"), "Plant's output"),
-        (ax.stairs(export, edges, baseline=None, color=COLOURS[0], linewidth=1.4), "Export"),
-        (right.stairs(rows.price, edges, baseline=None, color=INK, linewidth=0.9, linestyle=":"), "Price (right)"),
+        (ax.stairs(output, edges, baseline=output - charge, fill=True, color=COLOURS[1]), "Stored"),
+        (ax.stairs(output + discharge, edges, baseline=output, fill=True, color=COLOURS[0]), "Discharged"),
+        (right.stairs(rows.price, edges, baseline=None, color=INK, linewidth=0.7), "Price (right)"),
     ]
     right.grid(visible=False)
     right.spines.right.set_visible(True)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['POINTS', 'frontier']
 
-# %% ../../../nbs/valuation/mix/frontier.ipynb #02344bd3
+# %% ../../../nbs/valuation/mix/frontier.ipynb #534467f2
 from math import floor
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..risk.matching import Matching
 
 POINTS = 11
 _TIE_BREAK = 1e-5
-_SAME_COST = 1e-4  # EUR/MWh
+_SAME_COST = 1e-5  # EUR/MWh
 _MARGIN = 2e-6
 _MOST_CUTS = 2000
 
@@ -44,13 +44,14 @@ def _solve_matched(
         programme.limits.append((-slopes, intercept - min(least + _MARGIN, most)))
     raise SolveError(f"No mix that matches {least:.1%} of the load was found in {_MOST_CUTS} steps.")
 
-# %% ../../../nbs/valuation/mix/frontier.ipynb #d1a8c411
+# %% ../../../nbs/valuation/mix/frontier.ipynb #4b961e58
 def frontier(costs: Costs, matching: Matching, matched: float = 0.0) -> Floats:
     """The shares of each mix, with a row a mix, from the cheapest to the safest. Each matches at least `matched`."""
     search = (ShortfallProgramme(costs), matching, matched, _most_matched(matching, matched))
     cheapest, safest = _solve_matched(*search, 1, _TIE_BREAK), _solve_matched(*search, _TIE_BREAK, 1)
     low, high = (float(costs.of(shares).mean()) for shares in (cheapest, safest))
-    if high - low < _SAME_COST * POINTS:
+    if high - low < _SAME_COST * POINTS**2:
         return safest[None]
-    between = [_solve_matched(*search, _TIE_BREAK, 1, mean) for mean in np.linspace(low, high, POINTS)[1:-1]]
+    means = low + (high - low) * np.linspace(0, 1, POINTS)[1:-1] ** 2
+    between = [_solve_matched(*search, _TIE_BREAK, 1, mean) for mean in means]
     return np.array([cheapest, *between, safest])

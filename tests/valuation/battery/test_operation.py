@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ppa_nb.valuation.battery.operation import operate
+from ppa_nb.valuation.battery.reference import optimum
 from ppa_nb.valuation.case.battery import Battery
 
 
@@ -19,38 +18,6 @@ def run(battery, price, output=None, days_a_year=365):
 def earned(battery, price, output=None):
     found = run(battery, price, output)
     return price @ (found.export - found.alone) - battery.wear_cost * found.discharge.sum()
-
-
-def optimum(battery, price, output, exclusive=True):
-    """HiGHS on charge, discharge, level, the stored excess, and whether the hour charges at the market price.
-
-    Without `exclusive` it is a linear programme, which may charge and discharge at once and so bounds the optimum.
-    """
-    n, eta, power = len(price), battery.efficiency, battery.power_mw
-    connection = battery.connection_mw or 1e6
-    free = (output - connection).clip(0, power)
-    most_charge = (output + connection * battery.grid_charging).clip(0, power) - free
-    one, before = sparse.eye(n), sparse.eye(n, k=-1)
-    rows = [
-        ([-eta * one, one / eta, one - before, -eta * one, None], 0, 0),
-        ([one, None, None, None, -power * one], -np.inf, 0),
-        ([None, one, None, None, power * one], -np.inf, power),
-        ([None, None, None, one, -sparse.diags(free)], 0, np.inf),
-    ]
-    if battery.cycles_a_day is not None:
-        by_day = sparse.csr_matrix((np.ones(n), (np.arange(n) // 24, np.arange(n))))
-        rows.append(([None, by_day / eta, None, None, None], 0, battery.cycles_a_day * battery.energy_mwh))
-    sizes = [next(block.shape[0] for block in row[0] if block is not None) for row in rows]
-    low, high = (np.repeat([row[side] for row in rows], sizes) for side in (1, 2))
-    upper = np.r_[most_charge, (connection - output).clip(0, power), np.full(n, battery.energy_mwh), free, np.ones(n)]
-    found = milp(
-        np.r_[price, battery.wear_cost - price, np.zeros(3 * n)],
-        constraints=LinearConstraint(sparse.bmat([row[0] for row in rows]), low, high),
-        bounds=Bounds(0, upper),
-        integrality=np.r_[np.zeros(4 * n), exclusive & (price < 0)],
-        options={"mip_rel_gap": 1e-4},
-    )
-    return -found.fun
 
 
 @pytest.mark.parametrize("foresight", ["perfect", "day_ahead"])
