@@ -66,7 +66,7 @@ def test_a_market_its_table_and_the_command_give_one_model(simulated, kind):
 def test_the_calendar_keeps_the_clock_of_the_fit(table):
     evening = 50.0 + 30 * (table.index.hour == 18)
     model = Lasso(1e-4, features=[]).fit(table, evening)
-    assert np.allclose(model.predict(table.tz_convert("UTC")), evening, atol=0.5)
+    assert np.allclose(model.predict(table.tz_convert("UTC")), evening, atol=0.1)
 
 
 def test_nothing_ramps_across_missing_hours(table):
