@@ -47,6 +47,7 @@ notebooks: $(READY)
 
 reproduce: $(READY)
 	$(BIN)/ppa-nb reproduce "$(MARKETS)" --out reports
+	$(BIN)/python tools/store_experiments.py
 
 models: $(READY)
 	$(BIN)/python tools/bundle.py "$(EUROPE)"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOVED', 'MovedModules']
 
-# %% ../nbs/moved_names.ipynb #674add72
+# %% ../nbs/moved_names.ipynb #38dc9aeb
 import warnings
 from importlib import import_module
 from importlib.machinery import ModuleSpec
@@ -42,7 +42,8 @@ MOVED = {
         "scenario_table": "paper.table4_scenarios.scenario_table",
     },
     "studies.paper.study": {
-        name: f"paper.experiment.study.{name}" for name in ("as_list", "as_period", "as_split", "begin", "run_name")
+        **{name: f"paper.experiment.parameters.{name}" for name in ("as_list", "as_period", "as_split")},
+        **{name: f"paper.experiment.study.{name}" for name in ("begin", "run_name")},
     },
 }
 

@@ -62,6 +62,15 @@ def _worth_keeping(output: dict[str, Any]) -> bool:
     return output.get("name") != "stderr" and output.get("data", {}).get("text/html") != ""
 
 
+def tidy_outputs(content: Any) -> None:
+    """Drop from an executed notebook what is not worth storing."""
+    for cell in content.cells:
+        if cell.cell_type == "code":  # counts only clutter a diff
+            cell.outputs = [output for output in cell.outputs if _worth_keeping(output)]
+            for counted in (cell, *(output for output in cell.outputs if "execution_count" in output)):
+                counted.execution_count = None
+
+
 def _execute(path: Path) -> None:
     import nbformat
     from nbclient import NotebookClient
@@ -69,11 +78,7 @@ def _execute(path: Path) -> None:
     content = nbformat.read(path, as_version=4)
     NotebookClient(content, record_timing=False, resources={"metadata": {"path": path.parent}}).execute()
     content.metadata = KERNEL
-    for cell in content.cells:
-        if cell.cell_type == "code":  # counts only clutter a diff
-            cell.outputs = [output for output in cell.outputs if _worth_keeping(output)]
-            for counted in (cell, *(output for output in cell.outputs if "execution_count" in output)):
-                counted.execution_count = None
+    tidy_outputs(content)
     nbformat.write(content, path)
 
 

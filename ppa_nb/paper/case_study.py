@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LEFT_OUT', 'Scenarios', 'whole_market', 'CaseStudy', 'break_even_table', 'years_table', 'beside_realised']
 
-# %% ../../nbs/paper/case_study.ipynb #d0352c1d
+# %% ../../nbs/paper/case_study.ipynb #368fd37f
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -17,22 +17,21 @@ from ..data.calendar import local
 from ..data.history import history
 from ..data.market import Market
 from ..data.schema import FUELS, REST
-from ..models.interface import PriceModel
 from ..models.structural.drivers import gas_plant_cost
-from ..outlook.fitted_outlook import Outlook
-from .experiment.study import Period, Study
+from .experiment.parameters import Period
+from .experiment.study import Study
 from .figure3_forward_curves import forward_curve, fuel_keys, realised_curve
 from .published import SCENARIOS, case_file
 from .table4_scenarios import STORIES
-from ..valuation.case.case import load_case
-from ..valuation.engine import value_case
 from ..valuation.result import Valuation
 from ..valuation.scenario_result import ScenarioResult
+from ..workflows.model_file import Model
+from ..workflows.value import value
 
 LEFT_OUT = ("import", "export", "oil", *REST)
 Scenarios = dict[str, dict[str, Any]]
 
-# %% ../../nbs/paper/case_study.ipynb #81fe4a15
+# %% ../../nbs/paper/case_study.ipynb #51f34dd6
 def whole_market(scenario: dict[str, Any]) -> dict[str, Any]:
     """A scenario without the simplifications of the paper's recipe."""
     kept = {key: value for key, value in scenario.items() if key not in ("weather", "nuclear_availability")}
@@ -44,9 +43,7 @@ class CaseStudy:
     """The models of Spain, the fuel `curve` and the contract's `term`."""
 
     market: Market
-    method: str
-    price: PriceModel
-    outlook: Outlook
+    model: Model
     curve: pd.DataFrame
     term: Period
 
@@ -55,8 +52,13 @@ class CaseStudy:
         """The paper's models weight the hours by solar output. The structural one is fitted as `ppa-nb fit` does."""
         market = study.market("ES")
         curve = forward_curve(study.markets, market)
-        price = study.fit(market, train, method, "base" if method == "structural" else "solar")
-        return cls(market, method, price, Outlook.fit(history(market, *train)), curve, term)
+        return cls(
+            market, study.model(market, train, method, "base" if method == "structural" else "solar"), curve, term
+        )
+
+    @property
+    def method(self) -> str:
+        return self.model.card.method
 
     @property
     def scenarios(self) -> Scenarios:
@@ -64,12 +66,15 @@ class CaseStudy:
         found = {n: case_file(n)["scenarios"][n] | fuel_keys(self.curve, STORIES[n].fuels) for n in SCENARIOS}
         return {name: whole_market(keys) for name, keys in found.items()} if self.method == "structural" else found
 
-    def value(self, scenarios: Scenarios | None = None, sensitivity: bool = False, **contract: Any) -> Valuation:
-        """Value the contract, by default in the three scenarios. Other arguments replace keys of the contract."""
+    def keys(self, scenarios: Scenarios | None = None, **contract: Any) -> dict[str, Any]:
+        """The case for `ppa_nb.value`, by default in the three scenarios. Other arguments go into the contract."""
         case = case_file(SCENARIOS[0])
         case["contract"] |= {"start": self.term[0], "end": self.term[1]} | contract
-        case["scenarios"] = scenarios or self.scenarios
-        return value_case(load_case(case), self.price, self.outlook, sensitivity=sensitivity)
+        return case | {"scenarios": scenarios or self.scenarios}
+
+    def value(self, scenarios: Scenarios | None = None, sensitivity: bool = False, **contract: Any) -> Valuation:
+        """The valuation of those keys."""
+        return value(self.keys(scenarios, **contract), self.model, sensitivity=sensitivity)
 
 # %% ../../nbs/paper/case_study.ipynb #122bbe05
 def _gas_plant(result: ScenarioResult) -> float:

@@ -37,7 +37,7 @@ def reweighted(hourly: pd.DataFrame, clock: pd.DatetimeIndex, rate: float) -> di
     volumes = {name: weight * hourly.volume_mwh.to_numpy() for name, weight in weights.items()}
     return {name: float(np.average(hourly.price, weights=volume)) for name, volume in volumes.items() if volume.any()}
 
-# %% ../../nbs/paper/case_study_variants.ipynb #a209ccdb
+# %% ../../nbs/paper/case_study_variants.ipynb #a643a2cc
 def _with_capacity(keys: Keys, change: Callable[[Keys], Keys]) -> Keys:
     return keys | {"capacity_gw": change(keys["capacity_gw"])}
 
@@ -62,7 +62,10 @@ def _other_scenarios(case: CaseStudy, name: str) -> dict[str, Keys]:
 def variant_prices(case: CaseStudy, untuned: PriceModel) -> pd.DataFrame:
     """The break-even price in EUR/MWh for each reading and scenario."""
     rate, rows = case_file(SCENARIOS[0])["contract"]["discount_rate"], []
-    chosen, plain = case.value(), replace(case, price=untuned).value().summary.break_even_price
+    chosen, plain = (
+        case.value(),
+        replace(case, model=replace(case.model, price=untuned)).value().summary.break_even_price,
+    )
     for name in SCENARIOS:
         hourly = chosen.hourly(name)
         prices = reweighted(hourly, local(case.market.zone, hourly.index), rate)

@@ -15,7 +15,7 @@ from .figure_style import LINES, styled_figure
 from .published import METHOD_NAMES
 from ..valuation.result import Valuation
 
-# %% ../../nbs/paper/figure4_capture_prices.ipynb #6387479f
+# %% ../../nbs/paper/figure4_capture_prices.ipynb #7aeed5c2
 def daily_capture(case: CaseStudy, valuation: Valuation) -> pd.DataFrame:
     """The `daily` and `cumulative` capture price on each scenario's first path, in EUR/MWh."""
     tables = {}
@@ -44,5 +44,5 @@ def capture_figure(case: CaseStudy, daily: pd.DataFrame) -> Figure:
             lines.plot(days.day, days.cumulative, label=str(name).capitalize(), **line)
         lines.set(title="(b) Capture price from the start to each day", ylabel="EUR/MWh")
         lines.legend(handlelength=3)
-        figure.suptitle(f"Solar capture prices in Spain: {METHOD_NAMES[case.method]}")
+        figure.suptitle(f"Solar capture prices in Spain: {METHOD_NAMES.get(case.method, case.method)}")
     return figure

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['feature_statistics']
 
-# %% ../../nbs/paper/table2_features.ipynb #de294fed
+# %% ../../nbs/paper/table2_features.ipynb #c26164ac
 from collections.abc import Sequence
 
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from ..data.history import history
 from ..data.market import Market
 from ..models.features import SERIES
-from .experiment.study import Period
+from .experiment.parameters import Period
 
 # %% ../../nbs/paper/table2_features.ipynb #1620ad97
 def feature_statistics(markets: Sequence[Market], period: Period) -> pd.DataFrame:

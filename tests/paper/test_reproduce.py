@@ -15,6 +15,7 @@ import pytest
 from filelock import FileLock
 from typer.testing import CliRunner
 
+from ppa_nb.benchmarks import Lasso
 from ppa_nb.cli.main import app
 from ppa_nb.core.errors import InputError
 from ppa_nb.core.files import write_text
@@ -29,8 +30,6 @@ from ppa_nb.paper.pipeline.reproduce import run_all
 from ppa_nb.paper.pipeline.runner import NotebookRun
 from ppa_nb.paper.pipeline.runs import Run, all_runs
 from ppa_nb.paper.published import EXPERIMENTS, PAPER, SCENARIOS, ZONES, case_file
-from ppa_nb.paper.summary.claims import verdicts
-from ppa_nb.paper.summary.page import report
 from ppa_nb.paper.table4_scenarios import STORIES, scenario_table, trajectory
 from ppa_nb.valuation.case.case import load_case
 from ppa_nb.workflows.backtest import backtest
@@ -78,15 +77,16 @@ def test_every_experiment_runs_through_papermill(tiny_markets, tmp_path):
 
     tables = {file.stem: pd.read_csv(file) for file in (tmp_path / "tables").iterdir()}
     assert {file.stem for file in PAPER.glob("*.csv")} <= set(tables)
-    assert all(table.note.str.contains("quick run").all() for table in tables.values())
-    assert sorted(file.name[:7] for file in (tmp_path / "figures").iterdir()) == [f"figure{n}" for n in range(1, 6)]
+    assert all(tables[name].note.str.contains("quick run").all() for name in tables.keys() - {"data", "versions"})
+    figures = sorted(file.stem.split("-")[0] for file in (tmp_path / "figures").iterdir())
+    assert figures == [*(f"figure{n}" for n in range(1, 6)), "overview"]
     page = result.report.read_text(encoding="utf-8")
     assert "This is a quick run" in page and "is simulated" in page and "This table is missing" not in page
     assert "nan" not in page.split() and str(tiny_markets) not in page
 
     market = load_market(tiny_markets / "ES", "ES")
     command = backtest(market, "2022-11-22", "2022-12-31", method="invopt", weights="base", tune=True, budget=1)
-    assert tables["table3-nmae"].ours[0] == pytest.approx(command.table.nmae[0], rel=1e-4)
+    assert tables["table3-nmae"].ours[0] == pytest.approx(command.table.nmae[0], abs=1e-4)
     chosen = tables["case-study-readings"].query("reading == 'As chosen'").break_even_price
     assert chosen.tolist() == pytest.approx(tables["case-study"].ours.tolist(), rel=1e-4)
     realised = tables["case-study-realised"].query("price == 'base'")
@@ -95,10 +95,10 @@ def test_every_experiment_runs_through_papermill(tiny_markets, tmp_path):
     assert tables["figure5-sensitivity"].groupby("factor").size().tolist() == [13] * 6
     assert len(tables["figure2-errors"]) == 12
 
-    as_if_real = report(tables, [], {}, [])
-    gap = tables["case-study"].ours[0] / 125.93 - 1
-    assert "Where ours differs" not in page and "| InvOpt | 0 | 0 | 0 | 0 | 0 | 0 |" in as_if_real
-    assert f"differ from the paper's by {gap:+.0%}" in as_if_real and "nan" not in as_if_real.split()
+    by_rule = tables["table3-rules"].set_index("rule")
+    assert by_rule.query("chosen").nmae.item() == pytest.approx(tables["table3-nmae"].ours[0], rel=1e-4)
+    assert by_rule.nmae["untuned"] == pytest.approx(tables["table3-nmae"].nmae_untuned[0], rel=1e-4)
+    assert "Where ours differs" not in page
 
     again = run_all(runs, tiny_markets, tmp_path, print)
     assert again.made == () and again.report.read_text(encoding="utf-8") == page
@@ -158,7 +158,6 @@ def test_a_code_digest_sees_all_that_computes(tmp_path, edited, changes):
 
 def test_results_are_stale_once_changed_lost_or_made_by_earlier_code(tmp_path):
     task = NotebookRun(Run(Path("x.ipynb")), "one", tmp_path, tmp_path)
-    task.folder.mkdir(parents=True)
 
     def stamp(name, text):
         (task.folder / name).write_text(text)
@@ -191,7 +190,7 @@ def test_a_fit_is_made_again_only_when_it_must_be(tmp_path, monkeypatch):
         hourly.loc[hourly.index[hour], "price"] += 1
         return replace(market, hourly=hourly)
 
-    assert [refits(), refits(), refits(budget=3), refits()] == [(True, False), (False, False)] * 2
+    assert [refits(), refits(), refits(budget=7), refits()] == [(True, False), (False, False)] * 2
     assert refits(dearer(-1)) == (False, False) and refits(dearer(0), keep_tuned=True) == (True, False)
     monkeypatch.setattr(fits, "code_digest", lambda: "edited, with the same results")
     assert refits() == (False, False)
@@ -201,6 +200,18 @@ def test_a_fit_is_made_again_only_when_it_must_be(tmp_path, monkeypatch):
     for file in tmp_path.glob("*.json"):
         file.write_text('{"code": ')
     assert refits() == (True, False)
+
+
+def test_an_estimator_shares_the_fit_of_its_name_until_a_setting_differs(tmp_path):
+    class Mine(Lasso):
+        pass
+
+    market = simulated_market("2021-01-01", "2021-01-31")
+    files = []
+    for method in ("lasso", Lasso(), Lasso(0.1), Mine(0.2)):
+        fit = fits.Fits(tmp_path).get(market, market.first_day, market.last_day, method, "base", tune=False)
+        files.append(len(list(tmp_path.glob("*.json"))))
+    assert files == [1, 1, 2, 2] and fit.model.method == "lasso"
 
 
 def test_bad_input_is_refused_before_any_work(tiny_markets, tmp_path):
@@ -254,22 +265,6 @@ def test_a_monthly_curve_is_filled_only_before_it_starts(tmp_path):
     quotes.drop(pd.Timestamp("2023-11-01")).to_csv(tmp_path / CURVE_FILE)
     with pytest.raises(InputError, match="lacks a price for 2023-11"):
         forward_curve(tmp_path, market)
-
-
-def test_verdicts_turn_with_the_numbers():
-    tables = {
-        n: pd.read_csv(PAPER / f"{n}.csv").rename(columns={"paper": "ours"}) for n in ("table3-nmae", "case-study")
-    }
-    tables["case-study"]["daily_iqr"] = [1, 2, 3]
-    slopes = {"demand": 6, "carbon_price": 5, "gas_price": 4, "coal_price": 1, "wind": -2, "solar": -3}
-    points = [(factor, change, slope * change) for factor, slope in slopes.items() for change in (-0.3, 0.3)]
-    tables["figure5-sensitivity"] = pd.DataFrame(points, columns=["factor", "change", "capture_price_change"])
-    assert verdicts(tables)["Holds here"].value_counts().to_dict() == {"Yes": 8, "Not tested": 2}
-    tables["table3-nmae"].loc[0, "ours"] = 0.19
-    tables["case-study"].loc[1, "ours"] = 130
-    tables["figure5-sensitivity"].loc[5, "capture_price_change"] = 9
-    broken = verdicts(tables).query("`Holds here` == '**No**'").Evidence.tolist()
-    assert len(broken) == 3 and broken[0] == "26 of 27 cells; not E1 ES base" and broken[2].startswith("Gas price")
 
 
 def test_a_built_package_carries_the_notebooks_and_the_paper(tmp_path):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NotebookRun']
 
-# %% ../../../nbs/paper/pipeline/runner.ipynb #23d31902
+# %% ../../../nbs/paper/pipeline/runner.ipynb #7a96e8e3
 import json
 import os
 import re
@@ -13,17 +13,20 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ...core.files import write_text
 from ..cache.fingerprints import file_digest
+from ..experiment.study import results_folder
 from .runs import Run
 
 _ONE_CORE = dict.fromkeys(("PPA_NB_WORKERS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-# %% ../../../nbs/paper/pipeline/runner.ipynb #8f580e3d
+# %% ../../../nbs/paper/pipeline/runner.ipynb #1d8b8fb9
 @dataclass(frozen=True)
 class NotebookRun:
     """A run on the markets in `markets`, which keeps its notebook and results in `out/notebooks`."""
@@ -34,8 +37,12 @@ class NotebookRun:
     out: Path
 
     @property
+    def parameters(self) -> dict[str, Any]:
+        return self.run.keys | self.run.settings | {"markets": str(self.markets), "out": str(self.out)}
+
+    @cached_property
     def folder(self) -> Path:
-        return self.out / "notebooks" / self.run.name
+        return results_folder(self.out, self.run.name, self.parameters)
 
     @property
     def results(self) -> list[Path]:
@@ -54,11 +61,10 @@ class NotebookRun:
 
     def execute(self) -> str | None:
         """Run the notebook, and return the cause if it fails."""
-        executed = self.folder.with_suffix(".ipynb")
-        for file in (executed, self.folder / "stamp.json"):
+        executed = self.out / "notebooks" / f"{self.run.name}.ipynb"
+        for file in (executed, self.folder / "stamp.json", *self.results):
             file.unlink(missing_ok=True)
-        parameters = self.run.keys | self.run.settings | {"markets": str(self.markets), "out": str(self.out)}
-        ended = _papermill(self.run.notebook, executed, json.dumps(parameters, ensure_ascii=False))
+        ended = _papermill(self.run.notebook, executed, json.dumps(self.parameters, ensure_ascii=False))
         if ended.returncode:
             return _raised(executed) or (ended.stderr.strip().splitlines() or ["Its process was killed."])[-1]
         write_text(self.folder / "stamp.json", self._stamp())

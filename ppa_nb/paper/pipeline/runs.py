@@ -49,12 +49,12 @@ class Run:
         settings = {name: value for name, value in self.settings.items() if name != "keep_tuned"}
         return digest(code, self.keys, settings, [data[zone] for zone in self.zones], list(map(file_digest, files)))
 
-# %% ../../../nbs/paper/pipeline/runs.ipynb #fd89898f
+# %% ../../../nbs/paper/pipeline/runs.ipynb #d4f1a593
 def all_runs(quick: bool, budget: int, keep_tuned: bool = False) -> list[Run]:
     """All runs. Those that only read fits come after those that make them."""
 
-    def run(notebook: str, keys: Any = (), brief: Any = (), tunes: bool = False, **reads: Any) -> Run:
-        settings = {"quick": quick} | dict(brief if quick else ())
+    def run(notebook: str, keys: Any = (), brief: Any = (), tunes: bool = False, fixed: Any = (), **reads: Any) -> Run:
+        settings = {"quick": quick} | dict(fixed) | dict(brief if quick else ())
         settings |= {"budget": budget, "keep_tuned": keep_tuned} if tunes else {}
         return Run(EXPERIMENTS / f"{notebook}.ipynb", dict(keys), settings, **reads)
 
@@ -63,7 +63,8 @@ def all_runs(quick: bool, budget: int, keep_tuned: bool = False) -> list[Run]:
     runs += [run("case_study", {"method": m}, tunes=m == "invopt", cases=True) for m in ("invopt", "structural")]
     for method, split, zone in product((*PAPER_METHODS, "structural"), SPLITS, ZONES):
         keys = {"zone": zone, "split": split, "method": method}
-        runs += [run("backtest", keys, {"weights": "base"}, method in PAPER_METHODS, zones=(zone,))]
+        tunes = method in PAPER_METHODS
+        runs += [run("backtest", keys, {"weights": "base"}, tunes, {"rules": tunes}, zones=(zone,))]
     runs += [run("hindcast", {"zone": z, "method": "structural"}, {"through": 2023}, zones=(z,)) for z in ZONES]
     runs += [run("sensitivity", {"method": "invopt"}, {"term": "2026-01-01/2027-12-31"}, tunes=True, cases=True)]
     return [*runs, run("readings", tunes=True, cases=True), run("events", tunes=True, zones=ZONES)]
