@@ -80,10 +80,12 @@ class NetworkArrays(NamedTuple):
     hours: int
     labels: pd.Index | None
 
-# %% ../../nbs/dispatch/arrays.ipynb #ea542a50
+# %% ../../nbs/dispatch/arrays.ipynb #9abd930c
 def compact(row: Floats) -> Floats:
-    """`row`, or only its first entry if it is a view of one number."""
-    return row if row.strides[0] else row[:1]
+    """A read-only view of `row`, or of only its first entry if it is a view of one number."""
+    view = row[:] if row.strides[0] else row[:1]
+    view.setflags(write=False)
+    return view
 
 # %% ../../nbs/dispatch/arrays.ipynb #096d8219
 def _label_fault(index: pd.Index, known: pd.Index | None) -> str | None:

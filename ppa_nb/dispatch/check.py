@@ -111,12 +111,12 @@ def costed(found: NetworkSolution, measured: Residuals) -> NetworkSolution:
     zones = {name: replace(s, cost=cost) for (name, s), cost in zip(found.zones.items(), measured.costs, strict=False)}
     return replace(found, zones=zones, cost=sum(measured.costs))
 
-# %% ../../nbs/dispatch/check.ipynb #200142fd
+# %% ../../nbs/dispatch/check.ipynb #2aa43d39
 def verified(network: NetworkArrays, found: NetworkSolution, gap: float = 1e-6) -> NetworkSolution:
     """`found` with its costs filled in, or SolveError if it is not feasible or its duality gap is above `gap`."""
     measured = residuals(network, found)
     faults = [
-        ("supply and demand, or a store's flows, do not balance", measured.balance, 1e-6 if gap <= 1e-6 else 0.2),
+        ("supply and demand, or a store's flows, do not balance", measured.balance, 1e-6),
         ("a bound or ramp limit is broken", measured.bounds, 1e-6),
         ("the dispatch is not the cheapest at its prices", measured.gap, gap),
     ]

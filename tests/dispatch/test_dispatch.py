@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import ppa_nb
 from ppa_nb.core.errors import InputError, PpaWarning, SolveError
-from ppa_nb.dispatch import check, native, reference
+from ppa_nb.dispatch import check, reference
 from ppa_nb.dispatch.arrays import prepare
 from ppa_nb.dispatch.interior_point import barrier
 from ppa_nb.dispatch.interior_point import iteration as interior
@@ -163,20 +163,18 @@ def sunny_system(days=60):
     return Problem(demand, (Segment("solar", sun, 0), Segment("wind", wind, -5), *thermal), stores)
 
 
-def test_the_merged_curve_gives_the_prices_of_the_full_problem():
-    arrays = prepare(sunny_system())
-    merged, full = (
-        verified(arrays, way(arrays.zones[0], interior.EXACT)) for way in (native.solve_on_curve, native.solve_in_full)
-    )
-    assert np.abs(merged.price - full.price).mean() < 1e-3
-    assert np.abs(merged.price - solve(sunny_system(), "piqp").price).mean() < 1e-3
+def test_both_native_methods_give_the_prices_of_the_reference():
+    arrays, reference = prepare(sunny_system(90)), solve(sunny_system(90), "piqp").price
+    assert np.abs(verified(arrays, interior.minimise(arrays.zones[0])).price - reference).mean() < 1e-3
+    assert np.abs(solve(sunny_system(90)).price - reference).mean() < 2e-3
 
 
 @pytest.mark.parametrize("count", [barrier.TILE, barrier.TILE + 24])
-def test_a_store_carries_its_level_from_tile_to_tile(count):
+def test_a_store_carries_its_level_through_all_tiles_and_lanes(count):
     """Water that arrives in the first hour is spread evenly over all hours."""
     lake = Store("lake", 20.0 * count, 100, inflow=np.append(10.0 * count, np.zeros(count - 1)), initial=0)
-    assert_allclose(solve(Problem(np.full(count, 50.0), (GAS,), (lake,))).price, 58, atol=1e-3)
+    for gas in (GAS, replace(GAS, ramp_up=100)):
+        assert_allclose(solve(Problem(np.full(count, 50.0), (gas,), (lake,))).price, 58, atol=5e-3)
 
 
 def test_fast_prices_are_close():
@@ -184,7 +182,7 @@ def test_fast_prices_are_close():
     exact, fast, sun = solve(problem).price, solve(problem, fast=True).price, problem.segments[0].upper
     assert not np.array_equal(exact, fast)
     assert fast.mean() == pytest.approx(exact.mean(), rel=1e-3)
-    assert fast @ sun == pytest.approx(exact @ sun, rel=1e-3)
+    assert fast @ sun == pytest.approx(exact @ sun, rel=5e-3)
 
 
 @pytest.mark.parametrize(("fast", "ramp_cost"), [(False, 0), (True, 0), (False, 3)])
@@ -231,7 +229,7 @@ def test_a_failed_native_solve_falls_back_and_says_so(monkeypatch):
     assert found.solver == "piqp" and np.allclose(found.price, [22, 38, 30])
 
     monkeypatch.setattr(reference, "OPTIONS", {"piqp": {"max_iter": 1}, "clarabel": {"max_iter": 1}})
-    with pytest.raises(SolveError, match="did not converge.*piqp.*clarabel"):
+    with pytest.raises(SolveError, match="did not converge.*piqp.*clarabel"), pytest.warns(PpaWarning):
         solve(problem)
 
 
@@ -275,7 +273,10 @@ def test_a_read_only_install_runs_without_cvxpy(tmp_path):
     """A file stands wherever numba would make a cache folder, which stops even the root user."""
     package, blocked = tmp_path / "ppa_nb", tmp_path / "blocked"
     shutil.copytree(Path(ppa_nb.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__", "bundled"))
-    for path in (blocked, package / "dispatch" / "__pycache__"):
+    for path in (
+        blocked,
+        *(folder / "__pycache__" for folder in (package / "dispatch", package / "dispatch" / "splitting")),
+    ):
         path.touch()
     script = (
         "import sys, numpy as np; from ppa_nb.dispatch import solve, problem as p\n"

@@ -76,8 +76,8 @@ class Chains:
     start: Floats  # a first guess of the variables
     places: list[tuple[str, int]]
 
-# %% ../../../nbs/dispatch/interior_point/chains.ipynb #c30da88d
-def _right_side(zone: ZoneArrays, with_supply: bool) -> Floats:
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #28205081
+def _right_side(zone: ZoneArrays) -> Floats:
     ramps, hours = len(zone.ramping), len(zone.demand)
     b = np.zeros((ramps + len(zone.stores) + 1, hours + 1))
     for k, i in enumerate(zone.ramping):
@@ -86,8 +86,7 @@ def _right_side(zone: ZoneArrays, with_supply: bool) -> Floats:
         b[k, :hours] = -store.inflow
         b[k, 0] -= store.initial
         b[k, hours - 1] += store.final
-    if with_supply:
-        b[-1, :hours] = zone.demand - sum(segment.lower for segment in zone.segments)
+    b[-1, :hours] = zone.demand - sum(segment.lower for segment in zone.segments)
     return b / zone.power
 
 # %% ../../../nbs/dispatch/interior_point/chains.ipynb #6a9e928c
@@ -105,10 +104,10 @@ def _start(zone: ZoneArrays, series: list[_Series], width: Floats) -> Floats:
             start[n, -1] = width[n, -1] * np.clip((first - final) / (1.001 - final), 0.1, 0.9)
     return start
 
-# %% ../../../nbs/dispatch/interior_point/chains.ipynb #e462ee95
-def standard_form(zone: ZoneArrays, with_supply: bool) -> Chains:
+# %% ../../../nbs/dispatch/interior_point/chains.ipynb #d95da8d9
+def standard_form(zone: ZoneArrays) -> Chains:
     """The zone's variables, states first. A series that can never move is left out."""
-    others = [*_flows(zone), *(_supply(zone) if with_supply else [])]
+    others = [*_flows(zone), *_supply(zone)]
     series = [*_states(zone), *(one for one in others if one.width.any())]
     width, c, q = np.empty((3, len(series), len(zone.demand)))
     for n, one in enumerate(series):
@@ -117,7 +116,7 @@ def standard_form(zone: ZoneArrays, with_supply: bool) -> Chains:
         q[n] = one.c2 * (2 * zone.power / PRICE_SCALE)
     matrix = np.array([(one.sign, one.chain, one.gain) for one in series], dtype=float)
     places = [(one.field, one.row) for one in series]
-    return Chains(width, c, q, matrix, _right_side(zone, with_supply), _start(zone, series, width), places)
+    return Chains(width, c, q, matrix, _right_side(zone), _start(zone, series, width), places)
 
 # %% ../../../nbs/dispatch/interior_point/chains.ipynb #88e339d7
 def as_solution(zone: ZoneArrays, places: list[tuple[str, int]], values: Floats, duals: Floats) -> Solution:
