@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['IntoOption', 'ZonesOption', 'import_', 'download', 'check']
 
-# %% ../../nbs/cli/data.ipynb #e74ea8b3
+# %% ../../nbs/cli/data.ipynb #35d16d90
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from . import file_options as option
 from .model import write_plot
 from .shell import JsonOption, print_json, print_table
 
@@ -24,7 +25,7 @@ IntoOption = Annotated[
 ]
 ZonesOption = Annotated[str, typer.Option("--zone", help="Bidding zone. For a folder of markets also ES,PT,FR or all.")]
 
-# %% ../../nbs/cli/data.ipynb #b5ce74a4
+# %% ../../nbs/cli/data.ipynb #f40b5684
 def _print_merged(merged: "Merged") -> None:
     if len(merged.series):
         table = merged.series.drop(columns="table")
@@ -36,28 +37,29 @@ def _print_merged(merged: "Merged") -> None:
 
 
 def import_(
+    context: typer.Context,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Exports, or folders or zip files of them.")],
     zone: ZonesOption,
     into: IntoOption,
     column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The series in a file that does not say, such as gas_price.")
     ] = None,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of times without an offset: local, UTC, UTC+1, Europe/Rome.")
-    ] = None,
-    dates: Annotated[str | None, typer.Option(metavar="ORDER", help="How to read 03/04/2024: dmy, mdy or ymd.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="How to read 1.234: point or comma.")] = None,
-    unit: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of values whose header gives none: kW, MWh, ct/kWh.")
-    ] = None,
-    header: Annotated[str | None, typer.Option(metavar="NAME", help="The file's column that --column means.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    header: option.Header = None,
+    unit: option.Unit = None,
+    timezone: option.Timezone = None,
+    stamps: option.Stamps = None,
+    interval: option.Interval = None,
+    select: option.Select = None,
+    values: option.Values = None,
+    year: option.Year = None,
+    dates: option.Dates = None,
+    decimal: option.Decimal = None,
+    sheet: option.Sheet = None,
 ) -> None:
     """Merge exports from ENTSO-E, SMARD, RTE, OMIE and others into a market folder."""
     from ppa_nb.data.importing import import_files
 
-    options = {"timezone": timezone, "dates": dates, "decimal": decimal, "unit": unit, "header": header, "sheet": sheet}
-    _print_merged(import_files(files, zone, into, column, **options))
+    _print_merged(import_files(files, zone, into, column, **option.given(context)))
 
 
 def download(

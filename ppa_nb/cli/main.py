@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['app', 'main']
 
-# %% ../../nbs/cli/main.ipynb #4d4e719f
+# %% ../../nbs/cli/main.ipynb #0c4a77bb
 import typer
 
 from .choose import choose
 from .data import check, download, import_
+from .inspect import inspect
 from .model import explain, fit, forecast
 from .reproduce import reproduce
 from .scenario import scenario
@@ -28,6 +29,7 @@ app.command()(example)
 app.command()(scenario)
 app.command()(value)
 app.command()(choose)
+app.command()(inspect)
 app.command()(fit)
 app.command()(forecast)
 app.command()(explain)

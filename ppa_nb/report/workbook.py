@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['workbook']
 
-# %% ../../nbs/report/workbook.ipynb #759052e4
+# %% ../../nbs/report/workbook.ipynb #e6b85318
 from datetime import date
 from io import BytesIO
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from xlsxwriter import Workbook
 
+from ..data.user_files.summary import summary_table
 from . import sentences
 from .assumptions import case_settings
 from .sections import forwards
@@ -88,7 +89,7 @@ def _add_deal(summary: Sheet, flows: Sheet, names: tuple[str, str], deal: DealRe
     break_even = (total["break_even_price"], "price", None if deal.contract.follows_market else even)
     summary.add([*names, price, (total["npv"], "amount", npv), break_even, (total["npv"], "amount")])
 
-# %% ../../nbs/report/workbook.ipynb #8df508aa
+# %% ../../nbs/report/workbook.ipynb #04596aa0
 def _risk(valuation: Valuation) -> pd.DataFrame:
     """The spread of each deal's figures, for the term and for each year."""
     rows = []
@@ -119,6 +120,7 @@ def _other_tables(valuation: Valuation) -> dict[str, pd.DataFrame]:
         "Sensitivity": valuation.sensitivity,
         "Terms": case_settings(valuation),
         "Assumptions": pd.concat(assumed, names=["scenario", "year"]).reset_index() if assumed else pd.DataFrame(),
+        "Files": summary_table(valuation.case.files),
         "Notes": pd.DataFrame({"Note": notes}),
     }
 

@@ -80,7 +80,7 @@ def _in_order(case: Case, names: Iterable[str]) -> list[str]:
         order += [*_in_order(case, parents), name]
     return list(dict.fromkeys(order))
 
-# %% ../../nbs/valuation/engine.ipynb #6515b4c3
+# %% ../../nbs/valuation/engine.ipynb #fbf72041
 def value_case(
     case: Case,
     price_model: PriceModel | None = None,
@@ -129,6 +129,7 @@ def value_case(
     warnings += as_one({name: averaged[name].means.cautions for name in wanted})
     for warning in (distinct := tuple(dict.fromkeys(warnings))):
         warn(warning)
+    distinct = (*(said for file in case.files for said in file.warnings), *distinct)  # raised when they were read
     ordered = {name: results[name] for name in wanted}
     case = case.model_copy(update={"scenarios": {name: case.scenarios[name] for name in wanted}})
     return Valuation(case, card if case.needs_model else None, int(seed), ordered, distinct, builder.hourly)

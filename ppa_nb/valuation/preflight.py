@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RISK_PATHS', 'SEEDS', 'SOLVERS', 'check_options', 'preflight']
 
-# %% ../../nbs/valuation/preflight.ipynb #d191fc6f
+# %% ../../nbs/valuation/preflight.ipynb #9f33e904
 from collections.abc import Iterator
 from datetime import timedelta
 
@@ -14,6 +14,7 @@ from ..models.card import ModelCard
 from .case.battery import size_cautions
 from .case.case import Case, at
 from .case.fields import Between
+from .case.file_checks import file_cautions
 from .case.forwards import refuse_delivered
 from .case.schedules import is_repeated
 from .price_paths import ScenarioBuilder
@@ -97,7 +98,7 @@ def _on_settlement(case: Case) -> Iterator[str]:
             "they are settled. If the contract settles by the quarter-hour, set settlement_minutes = 15."
         )
 
-# %% ../../nbs/valuation/preflight.ipynb #d438a4f2
+# %% ../../nbs/valuation/preflight.ipynb #c6d01df7
 def preflight(builder: ScenarioBuilder, card: ModelCard | None, sensitivity: bool) -> list[str]:
     """Refuse a case that this model cannot value, and return the warnings on one that it can."""
     case, model = builder.case, builder.model
@@ -107,5 +108,5 @@ def preflight(builder: ScenarioBuilder, card: ModelCard | None, sensitivity: boo
             raise InputError(f"zone: {zones}. Pass a model of {case.zone}, or change the zone.")
         if card and case.valuation_date is None:
             _check_undated_forwards(case, card)
-        doubts = [*_on_deals(case), *_on_scenarios(case, sensitivity), *_on_settlement(case)]
+        doubts = [*file_cautions(case), *_on_deals(case), *_on_scenarios(case, sensitivity), *_on_settlement(case)]
         return [*doubts, *_check_model(builder), *(card.cautions if card else ())] if case.needs_model else doubts

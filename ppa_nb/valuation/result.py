@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _HEADLINE = ["break_even_price", "offered_price", "npv", "capture_price", "base_price", "capture_rate", "volume_mwh"]
 _BUYER = ["cost_without", "cost_with", "matched_share", "basis", "basis_spread", "cost_without_basis"]
 
-# %% ../../nbs/valuation/result.ipynb #ff173bf9
+# %% ../../nbs/valuation/result.ipynb #3a963815
 @dataclass(frozen=True, eq=False, repr=False)
 class Valuation:
     """A case valued in each of its scenarios, as `value` returns it.
@@ -139,7 +139,13 @@ class Valuation:
     def origin(self) -> dict[str, Any]:
         """The zone, the model, the seed and the warnings, as JSON."""
         model = self.card.model_dump(mode="json", exclude={"hindcast", "notes"}) if self.card else None
-        return {"zone": self.case.zone, "model": model, "seed": self.seed, "warnings": list(self.warnings)}
+        return {
+            "zone": self.case.zone,
+            "model": model,
+            "seed": self.seed,
+            "files": [file.to_dict() for file in self.case.files],
+            "warnings": list(self.warnings),
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `ppa-nb value --json` prints."""

@@ -25,7 +25,7 @@ from ..parsing.text import fold
 FAR_KM = 700
 _PLACE = ("latitude", "longitude", "utc_offset_seconds")
 
-# %% ../../../nbs/data/formats/open_meteo.ipynb #01130349
+# %% ../../../nbs/data/formats/open_meteo.ipynb #13493188
 def is_open_meteo(table: Table) -> bool:
     return any("utc_offset_seconds" in fold(line) for line in table.above)
 
@@ -43,7 +43,7 @@ def _temperature(table: Table, place: dict[str, float], request: Request) -> Rea
         raise table.error("has no valid utc_offset_seconds. Download it again.")
     if (
         km := 111 * np.hypot(place["latitude"] - north, (place["longitude"] - east) * np.cos(np.radians(north)))
-    ) > FAR_KM:
+    ) > FAR_KM and request.zone.code:
         reading.notes.append(
             f"The place is {km:,.0f} km from the centre of {request.zone.code}. Check that it is meant."
         )

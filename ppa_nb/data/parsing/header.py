@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['HEAD_ROWS', 'Row', 'is_date', 'is_value', 'header_rows', 'asides', 'footer_length']
 
-# %% ../../../nbs/data/parsing/header.ipynb #bed5778a
+# %% ../../../nbs/data/parsing/header.ipynb #db4551e1
 import re
 from dataclasses import dataclass
 from itertools import groupby
@@ -20,7 +20,7 @@ from .vocabulary import MONTHS, TIME_NAME, TOTAL
 HEAD_ROWS = 150
 _DATE = re.compile(
     r"([a-z]{2,10}\.?,? )?(\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}|\d{1,2}\.?[-/ ][a-z]{3,10}\.?[-/ ]\d{2,4}"
-    r"|[a-z]{3,10}\.? \d{1,2},? \d{4}|\d{8}[:t ]\d+)([ t,_].*|z)?"
+    r"|[a-z]{3,10}\.? \d{1,2},? \d{4}|\d{8}[:t ]\d[\d:]*)([ t,_].*|z)?"
     r"|([a-z]{3,10}\.? \d\d?|\d\d?\.?[-/ ][a-z]{3,10}\.?|\d\d?[-/.]\d\d?\.?),? \d\d?:\d\d.*"
     r"|\d{4}[-/m]\d\d?|\d\d?[-/]\d{4}"
     rf"|(q[1-4]|cal|yr?|sum(mer)?|win(ter)?|{'|'.join(MONTHS)})[-/ ]?(19|20)?\d\d|20\d\d[- ]?q[1-4]"
@@ -142,7 +142,7 @@ def header_rows(rows: list[Row]) -> range:
     first = next((n for n in block.values if _has_digit(rows[n][0]) or _alike(rows[n], last)), first)
     return range(first, first)
 
-# %% ../../../nbs/data/parsing/header.ipynb #19226478
+# %% ../../../nbs/data/parsing/header.ipynb #6268ae52
 def _matching(column: pd.Series, pattern: str) -> np.ndarray:
     return np.asarray(column.cat.categories.str.match(pattern, case=False))[column.cat.codes]
 
@@ -171,8 +171,8 @@ def asides(cells: pd.DataFrame, header: list[Row]) -> np.ndarray:
 
 def footer_length(cells: pd.DataFrame) -> int:
     """How many of the last rows are totals, prose, a label with its date, or hold no value."""
-    length = 0
-    for row in reversed(rows_of(cells.tail(HEAD_ROWS))):
+    length, chunks = 0, (cells.tail(2), cells.iloc[-HEAD_ROWS:-2])  # most files have no footer
+    for row in (row for chunk in chunks for row in reversed(rows_of(chunk))):
         filled = [fold(cell) for cell in row if cell]
         values = [cell for cell in filled if is_value(cell) or cell[:1].isdigit()]
         total = any(TOTAL.fullmatch(cell) and not is_date(cell) for cell in filled) and not any(map(is_date, filled))

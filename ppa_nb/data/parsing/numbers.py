@@ -5,11 +5,13 @@
 # %% auto #0
 __all__ = ['LARGEST', 'check_currency', 'numbers', 'is_numeric']
 
-# %% ../../../nbs/data/parsing/numbers.ipynb #dc41bdc0
+# %% ../../../nbs/data/parsing/numbers.ipynb #4deea485
 import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...core.errors import InputError
 from ...core.stored import Floats
@@ -37,7 +39,7 @@ def check_currency(source: str, text: str) -> None:
         name = "USD" if re.search("usd|dollar|[$]", found[0]) else found[0].replace("£", "gbp").upper()
         raise InputError(f"{source}: is in {name}, not EUR ({quoted(text)}). Export it in EUR, or convert it first.")
 
-# %% ../../../nbs/data/parsing/numbers.ipynb #0a8fdcdc
+# %% ../../../nbs/data/parsing/numbers.ipynb #6a8ef2cf
 def _tidy(cells: pd.Series) -> pd.Series:
     """Cells in lower case, with a plain leading minus, and without spaces between thousands or a euro sign."""
     cells = cells.str.lower()
@@ -45,7 +47,7 @@ def _tidy(cells: pd.Series) -> pd.Series:
     tidy = cells[odd].str.normalize("NFKC").str.replace("[−–]", "-", regex=True)
     for pattern, plain in (
         (r"^(-?)€ ?| ?(€|eur)(/mwh|/t)?$", r"\1"),
-        (r"(\d)[ '’](\d{3})\b", r"\1\2"),
+        (r"(\d)[ '’](?=\d{3}\b)", r"\1"),
         (r"^\((\d.*)\)$", r"-\1"),
         (r"^(\d.*)-$", r"-\1"),
     ):
@@ -83,8 +85,25 @@ def _decimal_mark(table: Table, column: int, cells: pd.Series, fits: pd.DataFram
     raise Ambiguous.asking(doubt, "decimal", "point", "comma")
 
 
-def numbers(table: Table, column: int, usual: str | None = None) -> Floats:
-    """A column as numbers, NaN where unknown. `usual` is the format's own decimal mark, for when no number shows it."""
+def _plain(written: pd.Series, asked: str | None) -> tuple[Floats, str | None] | None:
+    """The values and mark of a column of bare numbers that show their mark. Most are so, and need no more work."""
+    cells = pa.array(written, pa.large_string())
+    known = pc.invert(pc.is_in(pc.utf8_lower(cells), pa.array(list(UNKNOWN), cells.type)))
+    for mark, sign in (("point", "."), ("comma", ",")):
+        if asked in (None, mark) and _all_match(cells.filter(known), rf"-?\d{{1,12}}([{sign}]\d+)?"):
+            marked = cells.filter(pc.and_(known, pc.match_substring(cells, sign)))
+            if asked or not len(marked) or not _all_match(marked, r".*\D\d{3}"):
+                values = pc.if_else(known, pc.replace_substring(cells, ",", "."), None).cast(pa.float64())
+                return values.to_numpy(zero_copy_only=False), mark if len(marked) else None
+    return None
+
+
+def _all_match(cells: pa.Array, pattern: str) -> bool:
+    return pc.all(pc.match_substring_regex(cells, f"^{pattern}$"), min_count=0).as_py()
+
+
+def _spelled(table: Table, column: int, usual: str | None) -> tuple[Floats, str | None]:
+    """The values and mark of any column's different cells."""
     codes, written = table.distinct(column)
     cells = _tidy(written)
     fits = _fitting_marks(cells)
@@ -95,13 +114,20 @@ def numbers(table: Table, column: int, usual: str | None = None) -> Floats:
             raise table.error_at(column, written[first], f"does not fit a decimal {mark}. Use one mark throughout.")
         check_currency(table.source, written[first])
         raise table.error_at(column, written[first], "is not a number. Correct it, or leave it empty if it is unknown.")
-    table.account.columns += [table.header[column]]
-    if cells.str.contains("[.,]").any():
-        table.account.facts["decimal mark"] = mark
     plain = cells.str.replace("," if mark == "point" else ".", "").str.replace(",", ".")
     values = plain.where(fits[mark], "nan").to_numpy(dtype=object).astype(float)
     if (huge := np.abs(values) > LARGEST).any():
         raise table.error_at(column, written[huge.argmax()], "is too large to be true. Correct it, or leave it empty.")
+    return values, mark if cells.str.contains("[.,]").any() else None
+
+# %% ../../../nbs/data/parsing/numbers.ipynb #ab795be6
+def numbers(table: Table, column: int, usual: str | None = None) -> Floats:
+    """A column as numbers, NaN where unknown. `usual` is the format's own decimal mark, for when no number shows it."""
+    codes, written = table.distinct(column)
+    values, mark = _plain(written, table.options.decimal) or _spelled(table, column, usual)
+    table.account.columns.append(table.header[column])
+    if mark:
+        table.account.facts["decimal mark"] = mark
     return values[codes]
 
 

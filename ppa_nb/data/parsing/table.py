@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Table', 'parse_table', 'table_in', 'read_table']
 
-# %% ../../../nbs/data/parsing/table.ipynb #eaf0993a
+# %% ../../../nbs/data/parsing/table.ipynb #96479d9d
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -23,7 +23,7 @@ from .header import HEAD_ROWS, asides, footer_length, header_rows, is_date, is_v
 from .options import Options
 from .text import UNKNOWN, fold, quoted
 
-# %% ../../../nbs/data/parsing/table.ipynb #3c0d8845
+# %% ../../../nbs/data/parsing/table.ipynb #6704dd3c
 @dataclass(frozen=True, eq=False)
 class Table:
     """Cells as text, in columns 0, 1, ... and indexed by line. `above` and `below` hold the other lines."""
@@ -96,6 +96,11 @@ class Table:
         header = [name if n == column and name is not None else old for n, old in enumerate(self.header)]
         return replace(self, cells=changed, header=header)
 
+    def list_other_columns(self, used: Collection[int]) -> None:
+        """Enter in the account which columns were not `used`."""
+        if others := [self.label(n) for n in self.cells.columns if n not in used and self.header[n]]:
+            self.account.left_out.append(f"the column{'s' * (len(others) > 1)} {', '.join(others)}")
+
     def error(self, message: str) -> InputError:
         return InputError(f"{self.source}: {message}")
 
@@ -107,9 +112,11 @@ class Table:
     def error_at(self, column: int, cell: str, message: str) -> InputError:
         return InputError(f"{self.place_of(column, cell)} {message}")
 
-# %% ../../../nbs/data/parsing/table.ipynb #431fd8e4
+# %% ../../../nbs/data/parsing/table.ipynb #e773ce6b
 def _as_lines(rows: pd.DataFrame, separator: str, account: Account) -> list[str]:
     """Rows that are no part of the table as lines of text. The account lists them."""
+    if rows.empty:
+        return []
     shown = rows.head(HEAD_ROWS)
     lines = [(separator or "\t").join(cell for cell in row if cell) for row in rows_of(shown)]
     account.left_out += [
@@ -118,8 +125,12 @@ def _as_lines(rows: pd.DataFrame, separator: str, account: Account) -> list[str]
     return lines
 
 
-def _report_rows_above(rows: list[list[str]], lines: pd.Index, account: Account) -> None:
-    """Several rows of a date and a number above the header are data of some kind."""
+def _report_rows_above(rows: list[list[str]], lines: pd.Index, account: Account, headed: bool) -> None:
+    """Rows of a date and a number are data of some kind. So may be a label and a number, with no header under them."""
+    if not headed and rows and any(map(is_value, rows[-1][1:])):
+        account.note(
+            f"It has no header, and line {lines[len(rows) - 1]} was left out as a title. If it is data, correct it."
+        )
     dated = [n for n, row in enumerate(rows) if is_date(row[0]) and any(map(is_value, row[1:]))]
     if len(dated) > 1:
         account.note(
@@ -146,15 +157,15 @@ def table_in(sheet: pd.DataFrame, separator: str, source: str, options: Options)
     rows, account = rows_of(sheet.head(HEAD_ROWS)), Account()
     folded = [[fold(cell[:300]) for cell in row] for row in rows]
     span = header_rows(folded)
-    header = [" ".join(rows[n][column] for n in span).strip() for column in sheet.columns]
+    header = [" ".join(rows[n][column] for n in span).removesuffix(" -").strip() for column in sheet.columns]
     if len(span) == 3 and folded[span[1]][0] == "ticker":
         header = [rows[span[2]][0], *rows[span[0]][1:]]
     above = _as_lines(sheet.iloc[: span.start], separator, account)
-    _report_rows_above(folded[: span.start], sheet.index, account)
+    _report_rows_above(folded[: span.start], sheet.index, account, headed=len(span) > 0)
     body = sheet.iloc[span.stop :]
     aside = asides(body, [rows[n] for n in span])
     aside[len(body) - footer_length(body) :] = True
-    below = _as_lines(body[aside], separator, account) if aside.any() else []
+    below = _as_lines(body.iloc[np.flatnonzero(aside)], separator, account)
     data, headings = body[~aside] if aside.any() else body, dict(zip(body.index[aside], below, strict=False))
     table = Table(source, header, data, above, separator, options, below, account, headings)
     if table.cells.empty:

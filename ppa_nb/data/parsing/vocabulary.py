@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['YEAR', 'MONTH', 'DAY', 'HOUR', 'MINUTE', 'PERIOD', 'TIME_NAME', 'END', 'START', 'TOTAL', 'MONTHS']
 
-# %% ../../../nbs/data/parsing/vocabulary.ipynb #8c19faec
+# %% ../../../nbs/data/parsing/vocabulary.ipynb #8eb4bdcf
 import re
 
 YEAR = "year|jahr|ano|annee|anno|jaar|rok"
@@ -20,16 +20,14 @@ PERIOD = (
 TIME_NAME = re.compile(
     r"(?!.*\bzone\b)((utc|local|start|delivery|trade|trading|settlement|read(ing)?)[ _]?)?"
     rf"(time|date|datetime|timestamp|period[eo]?|mtu|start|begin|from|von|van|datum|zeit|zeitstempel|\w*zeitpunkt|fecha"
-    rf"|data|dato|horodat(ag)?e|tijd(stip)?|tid(punkt|spunkt)?|czas|aika|{YEAR}|{MONTH}|{DAY})(?![a-z])(?!.ahead).*"
+    rf"|desde|inizio|debut|data|dato|horodat(ag)?e|tijd(stip)?|tid(punkt|spunkt)?|czas|aika|{YEAR}|{MONTH}"
+    rf"|{DAY})(?![a-z])(?!.ahead).*"
 )
+_OF = r"(?<![a-z])(\w*(interval+|period|hour|delivery|time|date|zeit|liefer))?"  # as in IntervalEnd or Lieferende
 END = re.compile(
-    r"(?<![a-z])(end(ing|time|date)?|to|until|bis|(\w*(intervall|zeit|liefer))?ende|fine?|fim|hasta|tot|eind\w*"
-    r"|til+|koniec"
-    r"|slut\w*|he)(?![a-z])"
+    rf"{_OF}(end(e|ing|time|date)?|to|until|bis|fine?|fim|hasta|tot|eind\w*|til+|koniec|slut\w*|he)(?![a-z])"
 )
-START = re.compile(
-    r"(?<![a-z])(start\w*|begin\w*|from|von|ab|anfang|\w+beginn|debut|inicio|inizio|desde|van|fran|poczatek)(?![a-z])"
-)
+START = re.compile(rf"{_OF}(start\w*|begin\w*|from|von|ab|anfang|debut|ini[cz]io|desde|van|fran|poczatek)(?![a-z])")
 TOTAL = re.compile(
     r"(grand |sub)?(total[est]?|totaal|sum+[ae]?|somm[ae]|gesamt\w*|razem|mean|average|mittelwert|media"
     r"|promedio|moyenne"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['unit_of', 'FileCurve', 'curve_in', 'subject_of_key', 'read_periods', 'read_forwards']
 
-# %% ../../../nbs/data/user_files/curves.ipynb #3d84a9d3
+# %% ../../../nbs/data/user_files/curves.ipynb #0646b975
 import re
 from dataclasses import dataclass
 from datetime import date
@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.errors import InputError, warn
+from ...core.errors import InputError
 from ...core.stored import Floats
 from ..formats.plain.meters import check_one_series, selected_rows
+from ..formats.plain.reshaping import with_units_in_header
 from ..formats.plain.stated_units import scale_of
 from ..formats.plain.value_columns import numeric_columns, value_column
 from ..formats.reading import keyed
@@ -33,18 +34,19 @@ from ppa_nb.data.user_files.deliveries import (
     delivery_columns,
     of_one_day,
     with_deliveries,
+    with_ends_apart,
     with_one_label,
 )
 from .products import Delivery, by_period
-from .subjects import Subject, conflict, in_words, matches, power, rows_for
-from .summary import FileSummary, record, summarise
+from .subjects import Subject, conflict, in_words, matches, power, rows_for, subject_of
+from .summary import FileSummary, announce, summarise
 from ..zones import Zone, get_zone
 
 _UNITS = {"price|premium|cost": "EUR/MWh", "twh": "TWh", "mw": "MW", "availability": "a share", "hours": "hours"}
 _COMMODITIES = {"gas_price": "gas", "local_gas_price": "gas", "coal_price": "coal", "carbon_price": "carbon"}
 _KINDS = {0: "days", 1: "months", 3: "quarters", 6: "seasons or halves", 12: "years"}
 
-# %% ../../../nbs/data/user_files/curves.ipynb #2e61fa42
+# %% ../../../nbs/data/user_files/curves.ipynb #909a11ba
 def unit_of(name: str) -> str:
     """The unit of a case's key. Those that do not say are capacities."""
     return DAILY_UNITS.get(name) or next((unit for end, unit in _UNITS.items() if re.search(f"({end})$", name)), "GW")
@@ -64,6 +66,18 @@ def _columns_for_others(table: Table, used: list[int], wanted: Subject) -> list[
     return [n for n in columns if ours.get(n, -1) < max(ours.values())]
 
 
+def _report_doubts(table: Table, column: int, wanted: Subject) -> None:
+    """A column that does not name what is `wanted` may be for what its title names. `Base` may be a scenario."""
+    if not wanted or matches(table.header[column], wanted) or table.options.header:
+        return
+    titled = any(matches(line, wanted) == len(wanted) for line in table.above)
+    for line in [] if titled else table.above:
+        if other := conflict(line, wanted):
+            table.account.note(f"Its title names {other} ({quoted(line)}), but it was read as {in_words(wanted)}.")
+    if "shape" in subject_of(table.header[column]) and not titled:
+        table.account.note(f"{table.label(column)} may be a price of power, but was read as {in_words(wanted)}.")
+
+
 def _values(table: Table, name: str, used: list[int], wanted: Subject) -> Floats:
     used = used + (_columns_for_others(table, used, wanted) if wanted and not table.options.header else [])
     sides = [
@@ -76,9 +90,7 @@ def _values(table: Table, name: str, used: list[int], wanted: Subject) -> Floats
             raise
         columns = sides[0] + sides[1]
         table.account.note("It has no settlement price, so the mean of bid and ask was taken.")
-    for line in table.above if wanted and not matches(table.header[columns[0]], wanted) else ():
-        if (other := conflict(line, wanted)) and not any(matches(text, wanted) == len(wanted) for text in table.above):
-            table.account.note(f"Its title names {other} ({quoted(line)}), but it was read as {in_words(wanted)}.")
+    _report_doubts(table, columns[0], wanted)
     scales = [scale_of(table, column, unit_of(name)) for column in columns]
     if scales[0].energy:
         raise table.error(
@@ -88,7 +100,7 @@ def _values(table: Table, name: str, used: list[int], wanted: Subject) -> Floats
         12
     )
 
-# %% ../../../nbs/data/user_files/curves.ipynb #1170561e
+# %% ../../../nbs/data/user_files/curves.ipynb #a8d62a6a
 @dataclass(frozen=True, eq=False)
 class FileCurve:
     """The `prices` or other values of a file, by delivery. `traded` is their trading day, if the file has one."""
@@ -120,7 +132,8 @@ def _summary(table: Table, name: str, values: dict[Delivery, float]) -> FileSumm
 def curve_in(path: str | Path, name: str, wanted: Subject, options: Options, until: date | None = None) -> FileCurve:
     """The values of `name` in a file, for the subject that is `wanted` and the last trading day up to `until`."""
     sheet, separator = read_cells(read_bytes(path), str(path), options.sheet)
-    table = with_one_label(table_in(across_as_down(sheet), separator, str(path), options))
+    table = table_in(across_as_down(sheet), separator, str(path), options)
+    table = with_ends_apart(with_one_label(with_units_in_header(table)))
     table = selected_rows(table) if options.select else rows_for(table, wanted) if wanted else table
     columns = delivery_columns(table)
     table, traded = of_one_day(table, columns, until)
@@ -139,6 +152,8 @@ def curve_in(path: str | Path, name: str, wanted: Subject, options: Options, unt
         option for option in ("stamps", "interval", "values", "year", "timezone") if getattr(options, option)
     ):
         table.account.note(f"A curve has no hours, so the option {unused} was not used.")
+    taken = [n for n in table.cells.columns if n in columns.used or table.header[n] in ("", *table.account.columns)]
+    table.list_other_columns(taken)
     prices = {one: float(known[one.label]) for one in sorted(set(deliveries)) if one.label in known}
     return FileCurve(prices, traded, _summary(table, name, prices), table.notes)
 
@@ -148,9 +163,7 @@ def subject_of_key(name: str) -> Subject:
 
 
 def _reported(curve: FileCurve) -> FileCurve:
-    for note in curve.notes:
-        warn(f"{curve.summary.file}: {note}")
-    record(curve.summary)
+    announce(curve.summary, (f"{curve.summary.file}: {note}" for note in curve.notes))
     return curve
 
 # %% ../../../nbs/data/user_files/curves.ipynb #dbd0b07c

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FileSeries', 'column_of', 'series_in', 'read_user_series', 'read_series']
 
-# %% ../../../nbs/data/user_files/series.ipynb #895b0616
+# %% ../../../nbs/data/user_files/series.ipynb #1586688b
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.errors import InputError, warn
+from ...core.errors import InputError
 from ..formats.column_names import series_name
 from ..formats.detect import read_file
 from ..formats.plain.clocks import READ_AS_UTC
 from ..formats.reading import Reading, Request, add_parts, keyed
 from ..parsing.options import Options, settle
 from ..resampling import quarter_means
-from .summary import FileSummary, record, summarise_hours
+from .summary import FileSummary, announce, summarise_hours
 from ..zones import Zone, get_zone
 
-# %% ../../../nbs/data/user_files/series.ipynb #1ccfa423
+# %% ../../../nbs/data/user_files/series.ipynb #e52d9e7a
 @dataclass(frozen=True, eq=False)
 class FileSeries:
     """One series of a file, from its first time to its last, with NaN where it is unknown.
@@ -86,10 +86,8 @@ def read_user_series(path: str | Path, column: str, zone: str | Zone, **options:
             raise InputError(f"{reading.source}: its dates have no year. {settle('year', '2027')}")
         if reading.account.typical_year and name == "load":
             reading.notes.append(f"Its dates have no year, so its weekdays are a guess. {settle('year', '2025')}")
-        for note in dict.fromkeys(reading.notes):
-            if note != READ_AS_UTC:  # for the files of a case that is the rule
-                warn(f"{reading.source}: {note}")
-    record(found.summary)
+    # For the files of a case, UTC is the rule and no guess.
+    announce(found.summary, (f"{r.source}: {note}" for r in readings for note in r.notes if note != READ_AS_UTC))
     return found
 
 

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Subject', 'subject_of', 'power', 'conflict', 'matches', 'in_words', 'rows_for']
 
-# %% ../../../nbs/data/user_files/subjects.ipynb #2fb74cd5
+# %% ../../../nbs/data/user_files/subjects.ipynb #b0735049
 import re
 from dataclasses import replace
 
 import numpy as np
 
 from ..formats.plain.areas import countries_in
+from ..parsing.numbers import is_numeric
 from ..parsing.options import settle
 from ..parsing.table import Table
 from ..parsing.text import fold, quoted
@@ -20,8 +21,8 @@ from ..zones import ZONES, Zone, find_zone
 Subject = dict[str, set[str]]  # for each topic, what is named
 _WORDS = {
     "commodity": {
-        "gas": r"(erd|natural )?gas(?! ?(year|jahr))|gaz|ttf|nbp|peg|psv|pvb|mibgas|ztp|cegh",
-        "power": r"power|strom|electricity|electricidad|electricite|phelix|baseload|peakload|ft[bks]",
+        "gas": r"(erd|natural )?gas(preis|prijs|pris)?(?! ?(year|jahr))|gaz|ttf|nbp|peg|psv|pvb|mibgas|ztp|cegh",
+        "power": r"power|strom\w*|electrici\w+|elettric\w+|elpris|phelix|baseload|peak|peakload|ft[bks]",
         "coal": r"coal|\w*kohle|charbon|api ?#? ?2",
         "carbon": r"euas?|co2|emissions?|carbon",
         "oil": r"brent|wti|oil",
@@ -77,7 +78,7 @@ def matches(text: str, wanted: Subject) -> int:
 def in_words(wanted: Subject) -> str:
     return " ".join(max(wanted[topic], key=len) for topic in ("zone", "shape", "commodity") if topic in wanted)
 
-# %% ../../../nbs/data/user_files/subjects.ipynb #95b467c1
+# %% ../../../nbs/data/user_files/subjects.ipynb #7af36397
 def _under_headings(table: Table) -> list[str]:
     """For each row the last heading above it."""
     lines = sorted(table.headings)
@@ -104,7 +105,9 @@ def rows_for(table: Table, wanted: Subject) -> Table:
     """The rows that no label or heading gives to something else."""
     table = replace(table, cells=table.cells[_without_others(table, _under_headings(table), "a heading", wanted)])
     for column in table.cells.columns:
-        if any(re.search("[A-Za-z]{2}", cell) for cell in table.cells[column].head(200).unique()):
+        if any(re.search("[A-Za-z]{2}", cell) for cell in table.cells[column].head(200).unique()) and not is_numeric(
+            table, column
+        ):
             keep = _without_others(table, table.cells[column].tolist(), f"the column {table.label(column)}", wanted)
             table = replace(table, cells=table.cells[keep])
     return table

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_SCENARIOS', 'MOST_OFFERS', 'LONGEST_NAME', 'WEATHER_PATHS', 'Case', 'at', 'load_case']
 
-# %% ../../../nbs/valuation/case/case.ipynb #c1368184
+# %% ../../../nbs/valuation/case/case.ipynb #76e3a03d
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -27,6 +27,7 @@ from pydantic import (
 
 from ...core.errors import InputError
 from ...core.stored import Floats
+from ...data.user_files.summary import FileSummary, recording
 from ...data.zones import get_zone
 from ...outlook.scenario import Scenario
 from .battery import NO_BATTERY, Battery, BatteryOrFalse, check_size
@@ -58,7 +59,7 @@ def _named_tables(tables: Any, kind: str, most: int) -> dict[str, Any]:
             raise InputError(f"'{name}' stands outside a named table. Write [{kind}.NAME] above it.")
     return dict(tables)
 
-# %% ../../../nbs/valuation/case/case.ipynb #88eb3ae8
+# %% ../../../nbs/valuation/case/case.ipynb #3f877cc1
 class Case(Section):
     """A plant, a contract and the scenarios to value it in. `load_case` makes one from a file or a dict.
 
@@ -93,11 +94,17 @@ class Case(Section):
     risk: RiskSettings = RiskSettings()
     scenarios: dict[str, CaseScenario] = Field(default_factory=lambda: {"central": CaseScenario()})
     _source: str = PrivateAttr(default="the case")
+    _files: tuple[FileSummary, ...] = PrivateAttr(default=())
 
     @property
     def source(self) -> str:
         """What messages call this case: its file, if it has one."""
         return self._source
+
+    @property
+    def files(self) -> tuple[FileSummary, ...]:
+        """How each file that the case names was read."""
+        return self._files
 
     @property
     def hours(self) -> Timeline:
@@ -221,9 +228,11 @@ class Case(Section):
             zone = None
         token = READING.set((Path((info.context or {}).get("folder", ".")), zone))
         try:
-            case = handler(table)
+            with recording() as files:
+                case = handler(table)
         finally:
             READING.reset(token)
+        case._files += tuple(files)
         for check in (
             _check_offers,
             _check_date,

@@ -31,7 +31,7 @@ _AVAILABILITY = Between(0, 1, "It is a share: write 98% as 0.98.")
 _DEGRADATION = Between(0, 0.1, "It is a share a year: write 0.5% as 0.005.")
 _CORRELATION = Between(0, 1, "Give the correlation with the zone's fleet, such as 0.8.")
 
-# %% ../../../nbs/valuation/case/plant.ipynb #401a3b33
+# %% ../../../nbs/valuation/case/plant.ipynb #b3c0b65a
 def _folder(value: Any) -> Path:
     if not isinstance(value, str | Path) or not beside_case(value).is_dir():
         raise InputError(f"{value} is not a folder. Name a market folder that covers the profile's hours.")
@@ -72,9 +72,6 @@ class Plant(Section):
         notes = []
         if self.capacity_mw > _LARGEST_USUAL_MW:
             notes.append(f"capacity_mw is {self.capacity_mw:,g}. Check that it is in MW and not in kW.")
-        if (profile := self.sized_profile) and not 0.1 <= (peak := profile.series.max()) / self.capacity_mw <= 1.5:
-            size = f"peaks at {peak:,.4g} MW, but capacity_mw is {self.capacity_mw:g}"
-            notes.append(f"The profile ({profile}) {size}. It is not scaled, so check that it is in MW.")
         if self.yield_mwh and (full_hours := self.yield_mwh / self.capacity_mw) < 500:
             notes.append(
                 f"yield_mwh is only {full_hours:.4g} hours at full capacity. Check that it is the plant's MWh."

@@ -47,7 +47,7 @@ SK svk slovakia slowakei slovaquie eslovaquia
 """
 _COUNTRIES = {name: line[:2] for line in _COUNTRY_NAMES.strip().splitlines() for name in line.split()[1:]}
 
-# %% ../../../../nbs/data/formats/plain/areas.ipynb #96919b8b
+# %% ../../../../nbs/data/formats/plain/areas.ipynb #f274c9ff
 def countries_in(text: str) -> set[str]:
     """The ISO codes of the countries that a text names in full."""
     return {_COUNTRIES[word] for word in re.findall("[a-z]{5,}", fold(text)) if word in _COUNTRIES}
@@ -88,8 +88,12 @@ def _in_column(table: Table, column: int, zone: Zone, price: bool) -> Table:
 
 
 def _holds_places(table: Table, column: int) -> bool:
-    """Short codes do not count, since `NO` and `EST` may be a row's status."""
-    return all(len(cell) > 3 and (find_zone(cell) or fold(cell) in _COUNTRIES) for cell in table.values(column))
+    """Short codes count only under a fitting name, since `NO` and `EST` may be a row's status."""
+    shortest = 2 if re.search("region|market|markt|mercado", table.names[column]) else 4
+    return all(
+        _country(cell) and (len(cell) >= shortest or cell[-1].isdigit()) and len(cell.split()) < 3
+        for cell in table.values(column)
+    )
 
 
 def rows_of_zone(table: Table, zone: Zone, price: bool) -> Table:

@@ -41,7 +41,7 @@ class Conventions:
     stamps: str | None = None
     dates: str | None = None
 
-# %% ../../../../nbs/data/formats/plain/clocks.ipynb #7eda8ebd
+# %% ../../../../nbs/data/formats/plain/clocks.ipynb #cf0e5bc9
 def _said(clock: tzinfo, place: str) -> Statement[tzinfo]:
     return Statement(clock, str(clock), place, offsets_of(clock))
 
@@ -116,7 +116,7 @@ def clock_of_table(
         return table.account.decide(
             "clock", [_said(named_clock(usual.timezone, zone.timezone), f"the habit of a {usual.kind}")]
         )
-    if table.account.typical_year:
+    if "year" in table.account.facts:
         clock = named_clock("standard", zone.timezone)
         table.account.note(
             f"A typical year names no clock, and was read in standard time, {clock}. The option timezone sets another."

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['OF_ONE_SITE', 'read_plain']
 
-# %% ../../../../nbs/data/formats/plain/reader.ipynb #11012f32
+# %% ../../../../nbs/data/formats/plain/reader.ipynb #f7fc439c
 import re
 from dataclasses import replace
 
@@ -24,7 +24,7 @@ from ppa_nb.data.formats.plain.meters import (
     selected_rows,
     wanted_direction,
 )
-from .reshaping import by_interval, with_times_of_a_year, with_whole_dates
+from .reshaping import in_usual_shape, with_times_of_a_year
 from .stated_units import Scale, scale_of
 from .time_columns import Timing, dated_columns, find_time, read_time
 from .value_columns import OUTPUT_NAMES, counts_rows, value_column
@@ -39,7 +39,7 @@ from ...units import split_unit
 from ...zones import find_zone
 
 _QUOTES = "open|high|eroffn|ouv|apertura"
-_MARKERS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
+_NINES = [float("9" * digits + decimals) for digits in range(2, 10) for decimals in ("", ".9", ".99")]
 _SIGNED = ("net_import", "pumped_storage", "pumped_generation", "pumped_consumption")
 OF_ONE_SITE = ("output_mw", "load", "volume_mw")
 
@@ -73,7 +73,7 @@ def _columns(table: Table, request: Request, used: list[int], yearly: bool) -> d
         table.account.note(f"Columns that are no series of a market were left out: {', '.join(ignored)}.")
     return found
 
-# %% ../../../../nbs/data/formats/plain/reader.ipynb #5d9eba87
+# %% ../../../../nbs/data/formats/plain/reader.ipynb #b3e6c482
 def _scale(table: Table, column: int, name: str) -> Scale:
     """A column of our own layout, or of a market's data, is in our unit. For others that is a guess."""
     words, output = split_unit(table.header[column])[0], name == "output_mw"
@@ -88,10 +88,20 @@ def _scale(table: Table, column: int, name: str) -> Scale:
 
 
 def _numbers(table: Table, column: int, name: str) -> Floats:
+    """Loggers write nines for a value that they lack. Where nines could be true, they must dwarf all other values."""
     values = numbers(table, column)
-    if name not in _SIGNED and (marked := np.isin(values, _MARKERS)).any():
-        cell = table.cells[column].iloc[marked.argmax()]
-        raise table.error_at(column, cell, "marks a missing value. Put the true value there, or leave the cell empty.")
+    nines = np.isin(np.abs(values), _NINES)
+    if nines.any():
+        others = np.nanmax(np.abs(values[~nines]), initial=0)
+        impossible = (values <= -999) & (name not in _SIGNED)
+        outsized = (
+            (others > 0) & (np.abs(values) > 20 * others) & ((values > 999) | (name in OF_ONE_SITE) & (values < 0))
+        )
+        if (marked := nines & (impossible | outsized & (name != "price"))).any():
+            cell = table.cells[column].iloc[marked.argmax()]
+            raise table.error_at(
+                column, cell, "marks a missing value. Put the true value there, or leave the cell empty."
+            )
     return values
 
 
@@ -127,6 +137,10 @@ def _add_by_hour(reading: Reading, table: Table, timing: Timing, column: int, na
     rows, scale, values = timing.rows, _scale(table, column, name), _numbers(table, column, name)
     assert isinstance(rows, Rows)
     _check_placed(table, timing, rows.starts, values)
+    if (empty := np.isnan(values)).any():
+        table.account.left_out.append(
+            f"rows without a value of {name}: {empty.sum():,}, from line {table.cells.index[empty][0]}"
+        )
     counts = name in OF_ONE_SITE and (scale.energy or not scale.stated) or table.options.values
     if counts and is_counter(table, column, rows, values):
         if not scale.energy:
@@ -135,7 +149,7 @@ def _add_by_hour(reading: Reading, table: Table, timing: Timing, column: int, na
     reading.plant_mw = scale.plant_mw
     reading.add("pumped_generation" if name == "pumped_storage" else name, rows, scale.factor * values, scale.energy)
 
-# %% ../../../../nbs/data/formats/plain/reader.ipynb #34824d5b
+# %% ../../../../nbs/data/formats/plain/reader.ipynb #b7ad1da0
 def _rows_meant(table: Table, request: Request) -> Table:
     """The option `select` replaces the choice by direction, and that by zone if it names a place."""
     select = table.options.select
@@ -147,7 +161,7 @@ def _rows_meant(table: Table, request: Request) -> Table:
 
 
 def _read(table: Table, request: Request, usual: Conventions) -> Reading:
-    table = with_whole_dates(by_interval(_rows_meant(table, request)))
+    table = in_usual_shape(_rows_meant(table, request))
     if request.column and not dated_columns(table):
         table = with_times_of_a_year(table) or table
     times = find_time(table)
@@ -166,8 +180,7 @@ def _read(table: Table, request: Request, usual: Conventions) -> Reading:
             _add_by_hour(reading, table, timing, column, name)
         else:
             _add_by_day(reading, table, rows, column, name)
-    if others := [table.label(n) for n in table.cells.columns if n not in (*times.used, *columns) and table.header[n]]:
-        table.account.facts["other columns"] = ", ".join(others)
+    table.list_other_columns([*times.used, *columns])
     return reading
 
 

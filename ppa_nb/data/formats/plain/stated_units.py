@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['UNIT_NAME', 'CURRENCY_NAME', 'stated_unit', 'Scale', 'scale_of']
 
-# %% ../../../../nbs/data/formats/plain/stated_units.ipynb #aaaf34ff
+# %% ../../../../nbs/data/formats/plain/stated_units.ipynb #bd966b46
 import re
 from dataclasses import dataclass
 
@@ -21,9 +21,10 @@ UNIT_NAME = (
     r"([ _](of|de|di|miary)\b.*)?$"
 )
 CURRENCY_NAME = r"currency|wahrung|ccy|devise|moneda|divisa|valuta|waluta"
+_MULTIPLE = r"(?<![\d.,])(x ?10+|10{3,}|'?000|10\^\d|thousands?|tsd\.?|mio\.?|millions?) ?(?=[kmg]?wh?\b)|[x*] ?10{3}\b"
 _PER_SIZE = r"capacity.factor|load.factor|cf\b|facteur de charge|factor de (carga|capacidad)|kapazitatsfaktor"
 
-# %% ../../../../nbs/data/formats/plain/stated_units.ipynb #24cc0060
+# %% ../../../../nbs/data/formats/plain/stated_units.ipynb #49b4d324
 def _said(unit: str, place: str) -> Statement[str]:
     return Statement(unit, shown(unit), place)
 
@@ -37,7 +38,7 @@ def _in_columns(table: Table, wanted: str) -> list[Statement[str]]:
     statements = []
     for column in filter(table.is_text, table.cells.columns):
         named, cells = column in table.find(UNIT_NAME), table.values(column)
-        if not named and (len(cells) > 20 or not all(re.search(r"^\S+$|[)\]]$", cell) for cell in cells)):
+        if not named and (len(cells) > 20 or not all(re.search(r"^\S+$|[)\]]$| in \S+$", cell) for cell in cells)):
             continue
         units = [as_unit(cell) for cell in cells]
         if wanted.startswith("EUR"):
@@ -82,6 +83,8 @@ def stated_unit(table: Table, column: int, wanted: str) -> str | None:
     """The unit of a column, or None if no place states one."""
     header, option = split_unit(table.header[column])[1], table.options.unit
     check_currency(table.source, f"{table.header[column]} {option or ''}".strip())
+    if header and re.search(_MULTIPLE, table.names[column]):
+        raise table.error(f"{table.label(column)} is in a multiple of {shown(header)}. Give its unit without a factor.")
     statements = [_said(header, "the header")] if header else []
     statements += [_said(as_unit(option), "the option unit")] if option else []
     statements += [one for one in _in_columns(table, wanted) if not header or _suits(one.value, wanted)]
@@ -98,7 +101,7 @@ def stated_unit(table: Table, column: int, wanted: str) -> str | None:
     statements += [] if doubtful else [_said(unit, "the title") for unit in titled]
     return table.account.decide("unit", [one for one in statements if one.value != "eur"] or statements)
 
-# %% ../../../../nbs/data/formats/plain/stated_units.ipynb #8265f4f9
+# %% ../../../../nbs/data/formats/plain/stated_units.ipynb #ce8adeb7
 @dataclass(frozen=True)
 class Scale:
     """What turns a column into our unit. With `energy` it gives MWh for each row. `plant_mw` is the size it is for."""
@@ -118,6 +121,8 @@ def scale_of(table: Table, column: int, wanted: str, *, output: bool = False, us
     if unit is None:
         table.account.facts["unit"] = f"{usual or wanted}, assumed"
     top, _, bottom = (unit or as_unit(usual or wanted)).partition("/")
+    if per := re.search(r"(?:/|\b(?:per|pro|par|por) )(?:installed )?([kmg]w)\b", plain_units(table.header[column])):
+        bottom = bottom or per[1]
     if output and bottom in FACTORS["MW"]:
         return Scale(*conversion(table.source, table.label(column), top, "MW"), FACTORS["MW"][bottom])
     if unit is None and usual is None:

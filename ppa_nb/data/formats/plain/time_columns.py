@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TRADED', 'TimeColumns', 'dated_columns', 'time_column', 'find_time', 'Timing', 'days_of', 'read_time']
 
-# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #0c4e0237
+# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #da137078
 import re
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
@@ -28,7 +28,7 @@ from ...parsing.dates import minutes_of_day, read_stamps
 from ...parsing.header import is_date, is_value
 from ...parsing.table import Table
 from ...parsing.text import UNKNOWN, fold
-from ...parsing.timestamps import NOWHERE, offsets_of, stated_clock, steps_of, to_utc
+from ...parsing.timestamps import NOWHERE, as_index, offsets_of, stated_clock, steps_of, to_utc
 from ...parsing.vocabulary import DAY, HOUR, MINUTE, MONTH, PERIOD, TIME_NAME, YEAR
 from ...zones import Zone
 
@@ -36,7 +36,7 @@ TRADED = r".*(trade|trading|quot|handel|borsen|negoci|cotation|as.of|business|va
 _TIME_OF_DAY = r"\d\d?[:h]\d\d"
 _CALENDAR = rf"({YEAR}|{MONTH}|{DAY}|{MINUTE}|week(day)?|day of \w+|hours? (of|since|in).*|dst|(summer|winter) ?time)$"
 
-# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #c8e76d90
+# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #81123e8b
 @dataclass(frozen=True)
 class TimeColumns:
     """The columns of the `date`, the `time` of day or numbered `period`, and the `end`. `used` are all on time."""
@@ -111,7 +111,16 @@ def find_time(table: Table) -> TimeColumns:
     ]
     return TimeColumns(date, time, period, ends[0] if ends and not names_end(table.names[start]) else None, used)
 
-# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #73b7858f
+
+def _with_every_date(table: Table, columns: TimeColumns) -> Table:
+    """Merged cells leave a date on only the first row of its day. It holds for the rows below."""
+    dates = table.cells[columns.date]
+    if columns.time is None and columns.period is None or (dates == "").mean() < 0.9 or not dates.iloc[0]:
+        return table
+    table.account.facts["dates"] = "each holds until the next"
+    return table.with_column(columns.date, dates.mask(dates == "").ffill())
+
+# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #1e26acd7
 @dataclass(frozen=True)
 class Timing:
     """The `rows` in time, or their days where they have no time of day.
@@ -174,6 +183,16 @@ def _walls_with_values(table: Table, walls: np.ndarray) -> np.ndarray:
     return walls[walls > walls.min()] if sum(first) < sum(second) and walls.min() % 1440 == 0 < np.ptp(walls) else walls
 
 
+def _on_days_clock(stamps: pd.DataFrame, zone: Zone) -> np.ndarray:
+    """The times as written, or on the zone's clock if they have offsets, are under an hour apart and end its day."""
+    walls = stamps.wall.to_numpy()
+    if stamps.offset.isna().any() or steps_of(walls).min(initial=60) >= 60:
+        return walls
+    local = as_index(walls - stamps.offset.to_numpy(np.int64)).tz_convert(zone.timezone).tz_localize(None)
+    minutes = local.to_numpy("datetime64[m]").astype(np.int64)
+    return minutes if minutes.max() % 1440 == 0 else walls
+
+
 def _stamped(
     table: Table, columns: TimeColumns, codes: np.ndarray, stamps: pd.DataFrame, zone: Zone, usual: Conventions
 ) -> Timing:
@@ -188,8 +207,9 @@ def _stamped(
     elif stamps.cell.str.contains(r"(?:^|[ T])24:00").any():
         ends, table.account.facts["stamps"] = True, "end, since one of them is 24:00"
     else:
+        own_layout = [table.names[n] for n in named] == ["time"]
         ahead = offsets_of(clock)[0] if clock else int(stamps.offset.fillna(0).iloc[0])
-        ends = seem_ends(table, _walls_with_values(table, walls), [table.names[n] for n in named] == ["time"], ahead)
+        ends = seem_ends(table, _walls_with_values(table, _on_days_clock(stamps, zone)[codes]), own_layout, ahead)
     starts = _from_ends(table, codes, stamps, clock) if ends else to_utc(table, codes, stamps, clock)
     return Timing(Rows(starts, lengths), ends)
 
@@ -227,7 +247,7 @@ def _ends_of_day(table: Table, columns: TimeColumns) -> np.ndarray | None:
     regular = not (minutes % steps_of(minutes).min(initial=60)).any()
     return minutes if minutes.max() >= 1440 and minutes.min() > 0 and regular else None
 
-# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #0e0568a9
+# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #eeb4ff85
 def days_of(stamps: pd.DataFrame, timezone: str) -> pd.DatetimeIndex:
     """Daily stamps as days. Local midnight written in UTC, as 23:00Z, is the next day."""
     times = pd.DatetimeIndex(stamps.wall.to_numpy().astype("datetime64[m]"), tz="UTC").tz_convert(timezone)
@@ -237,6 +257,7 @@ def days_of(stamps: pd.DataFrame, timezone: str) -> pd.DatetimeIndex:
 
 def read_time(table: Table, columns: TimeColumns, zone: Zone, usual: Conventions) -> Timing:
     """When each row of a table is."""
+    table = _with_every_date(table, columns)
     if (ends := _ends_of_day(table, columns)) is not None or columns.period is not None:
         return _numbered(table, columns, zone, usual, ends)
     codes, stamps = stamps_of(table, columns.date, columns.time, usual.dates)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['QUOTE_NAMES', 'OUTPUT_NAMES', 'counts_rows', 'named_column', 'numeric_columns', 'value_column']
 
-# %% ../../../../nbs/data/formats/plain/value_columns.ipynb #118c3921
+# %% ../../../../nbs/data/formats/plain/value_columns.ipynb #32f4cd76
 import re
 
 from ..column_names import UNITS, series_name
@@ -27,9 +27,10 @@ QUOTE_NAMES = (
 )
 _VALUE = r"(read |meter )?(value|wert|messwert|valeur|valore?|waarde|volumen?|menge|quantity|wartosc|verdi|varde)"
 _LABEL = (
-    r".*(?<![a-z])(\w*id|identifi\w*|ean|prm|pdl|pod|cups|mpan|mprn|serial|number|nummer|n[or]|code|\w*status|quality"
+    r".*(?<![a-z])((geo|meter)?id|identifi\w*|ean|prm|pdl|pod|cups|mpan|mprn|serial|number|nummer|n[or]|code|\w*status|quality"
     r"|qualit\w*|flag|zahlpunkt|marktlokation|malo|version|pas)(?![a-z])"
 )
+_WEATHER = r"(ghi|dni|dhi|poa|glob\w+|.*irradia\w+|.*radiation|wind ?speed|windvel|ws\d*m?)\b"
 # What simulations call the output of a plant, and the unit that they leave unsaid.
 OUTPUT_NAMES = {
     r"e grid|egrid": "kW",
@@ -39,7 +40,7 @@ OUTPUT_NAMES = {
     r"p mp": "W",
 }
 
-# %% ../../../../nbs/data/formats/plain/value_columns.ipynb #c2cd5d7d
+# %% ../../../../nbs/data/formats/plain/value_columns.ipynb #4ce6a386
 def counts_rows(table: Table, column: int) -> bool:
     """Whether a column is the row numbers that pandas and R write first."""
     if column != 0 or table.names[0] not in ("", "index", "unnamed: 0", "#", "no", "nr", "no.", "nr.", "lp", "lp."):
@@ -88,6 +89,7 @@ def _by_name(table: Table, name: str, free: list[int], zone: Zone | None) -> int
             if zone and is_zone(words[n].removeprefix("price").removesuffix("price"), zone, name == "price")
         ],
         [n for n in free if zone and countries_in(words[n]) == {zone.code}],
+        [n for n in free if zone and find_zone(f"{zone.country}-{words[n]}") == zone and words[n]],
         *([n for n in free if generated and re.fullmatch(pattern, words[n])] for pattern in list(OUTPUT_NAMES)[3:]),
     ):
         if len(found) == 1:
@@ -111,6 +113,8 @@ def _by_meaning(table: Table, name: str, columns: list[int]) -> list[int]:
 
 def _can_hold(header: str, name: str) -> bool:
     """Whether a header does not name another series that `name` cannot be."""
+    if name == "output_mw" and re.match(_WEATHER, split_unit(header)[0]):
+        return False
     if (kind := series_name(header)) is None or kind == name or name not in UNITS:
         return True
     alike = UNITS[kind.partition("/")[0]] == UNITS[name] and kind not in (*FUELS, "load")
