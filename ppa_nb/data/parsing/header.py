@@ -142,7 +142,7 @@ def header_rows(rows: list[Row]) -> range:
     first = next((n for n in block.values if _has_digit(rows[n][0]) or _alike(rows[n], last)), first)
     return range(first, first)
 
-# %% ../../../nbs/data/parsing/header.ipynb #6268ae52
+# %% ../../../nbs/data/parsing/header.ipynb #62672770
 def _matching(column: pd.Series, pattern: str) -> np.ndarray:
     return np.asarray(column.cat.categories.str.match(pattern, case=False))[column.cat.codes]
 
@@ -161,7 +161,7 @@ def asides(cells: pd.DataFrame, header: list[Row]) -> np.ndarray:
     for row in header:
         aside[_rows_with(cells, np.flatnonzero(worded | (cells[0] == row[0]).to_numpy()), row[1:])] = True
     if cells.shape[1] > 1:
-        labelled = _matching(cells[0], r"\pL{3}\D*$") & worded
+        labelled = _matching(cells[0], r"[A-Za-zÀ-ӿ]{3}\D*$") & worded
         aside[_rows_with(cells, np.flatnonzero(labelled), [""] * (cells.shape[1] - 1))] = True
     if 2 * worded.sum() < len(cells):  # a total has no date, in a table whose rows start with one
         names = [name for name in cells[0][worded].unique() if TOTAL.fullmatch(fold(name))]
