@@ -17,7 +17,7 @@ from .zones import Zone
 
 Day = date | str
 
-# %% ../../nbs/data/calendar.ipynb #836cbd24
+# %% ../../nbs/data/calendar.ipynb #c3bf8130
 def as_day(day: object, zone: Zone | None = None) -> date:
     """Read a calendar day. A time with a time zone gives the day that it is in `zone`, unless it is a midnight."""
     if isinstance(day, pd.Period) and day.freqstr == "D":
@@ -30,7 +30,8 @@ def as_day(day: object, zone: Zone | None = None) -> date:
         text = str(day).strip()
         return datetime.strptime(text, "%Y%m%d" if text.isdigit() and len(text) == 8 else "%Y-%m-%d").date()
     except ValueError:
-        raise InputError(f"'{day}' is not a calendar day. Write it as YYYY-MM-DD, such as 2024-03-31.") from None
+        shown = f"'{day}'" if isinstance(day, str) else day
+        raise InputError(f"{shown} is not a calendar day. Write it as YYYY-MM-DD, such as 2024-03-31.") from None
 
 
 def hours(zone: Zone, first: Day, last: Day) -> pd.DatetimeIndex:
