@@ -20,7 +20,7 @@ from ..zones import ZONES, Zone, get_zone
 
 SHARED_TABLES = ("prices", "flows")
 
-# %% ../../../nbs/data/store/between_zones.ipynb #77672918
+# %% ../../../nbs/data/store/between_zones.ipynb #df2702a9
 def shared_file(folder: Path, table: str) -> Path:
     """The file that holds `prices` or `flows`, or would hold it."""
     parquet, csv = (current(folder, f"{table}.{suffix}") for suffix in ("parquet", "csv"))
@@ -38,15 +38,14 @@ def standard_column(table: str, header: str) -> tuple[str, float]:
 
 def _numbers(cells: pd.Series) -> pd.Series:
     values = pd.to_numeric(cells, errors="coerce").astype(float)
-    text = values.isna() & cells.notna() & (cells != "") if cells.dtype.kind not in "fiu" else False
-    if (wrong := np.isinf(values) | text).any():
+    if (wrong := ~np.isfinite(values) & cells.notna()).any():
         raise InputError(f"{quoted(cells[wrong].iloc[0])} at {wrong.idxmax():%Y-%m-%d %H:%M} UTC is not a number.")
     return values
 
-# %% ../../../nbs/data/store/between_zones.ipynb #4f5bd221
+# %% ../../../nbs/data/store/between_zones.ipynb #782eeeb0
 def read_shared_file(file: Path, table: str) -> pd.DataFrame:
     """A table of `prices` or `flows`, with the standard names. A border that is given both ways is netted."""
-    stored, columns, seen = read_stored(file, "time"), dict[str, pd.Series](), set()
+    stored, columns, seen = read_stored(file, "time", all_numbers=True), dict[str, pd.Series](), set()
     for header, cells in stored.items():
         try:
             name, sign = standard_column(table, str(header))

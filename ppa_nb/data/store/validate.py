@@ -28,7 +28,7 @@ from ..units import split_unit, unit_factor
 
 _SCHEMA = {"time": HOURLY_UNITS, "date": DAILY_UNITS, "year": CAPACITY_UNITS}
 
-# %% ../../../nbs/data/store/validate.ipynb #a9e3b03d
+# %% ../../../nbs/data/store/validate.ipynb #ed44e19a
 def _plain(header: object) -> str:
     return split_unit(str(header))[0].replace(" ", "_")
 
@@ -53,7 +53,7 @@ def _index(table: Table, key: str, column: int) -> pd.Index:
     return days if key == "date" else pd.Index(days.year, dtype=np.int64, name="year")
 
 
-def _from_cells(table: Table, key: str) -> pd.DataFrame:
+def _from_cells(table: Table, key: str, all_numbers: bool = False) -> pd.DataFrame:
     names, units = [_plain(header) for header in table.header], _SCHEMA[key]
     _check_names(table.source, names)
     place = table.need(rf"{key}(?![a-z])" + "|$" * (key not in names and not names[0]), key)
@@ -63,7 +63,7 @@ def _from_cells(table: Table, key: str) -> pd.DataFrame:
             factor, _ = unit_factor(table.source, header, units[name])
             columns[name] = numbers(table, column) * factor
         elif column != place and header:
-            columns[header] = table.cells[column].astype(str).to_numpy()
+            columns[header] = numbers(table, column) if all_numbers else table.cells[column].astype(str).to_numpy()
     return pd.DataFrame(columns, index=_index(table, key, place))
 
 # %% ../../../nbs/data/store/validate.ipynb #2efeb284
@@ -113,13 +113,16 @@ def _check_rows(source: str, table: pd.DataFrame) -> None:
             if (below := table[name] < 0).any():
                 raise InputError(f"{source}: '{name}' is negative in {below.idxmax()}. Give the installed MW.")
 
-# %% ../../../nbs/data/store/validate.ipynb #da8df20d
-def read_stored(path: Path, key: str) -> pd.DataFrame:
-    """A folder's table, sorted by its `key`: time, date or year. Columns outside the schema are kept as they are."""
+# %% ../../../nbs/data/store/validate.ipynb #19f25b80
+def read_stored(path: Path, key: str, all_numbers: bool = False) -> pd.DataFrame:
+    """A folder's table, sorted by its `key`: time, date or year.
+
+    Columns outside the schema are kept as they are, unless they are `all_numbers`.
+    """
     content, source = read_bytes(path), str(path)
     table = _from_parquet(content, source) if path.suffix == ".parquet" else None
     try:
-        table = _from_cells(parse_table(content, source), key) if table is None else table
+        table = _from_cells(parse_table(content, source), key, all_numbers) if table is None else table
     except InputError as error:  # only `import` takes the options that settle a doubt
         advice = r"Move the file out of the folder and run `ppa-nb import` on it with \1."
         raise InputError(re.sub(r"Settle it with (.*) \(in a case file.*", advice, str(error))) from None
