@@ -18,15 +18,15 @@ from .weather.wind_solar import FLEETS, with_fixed_night_output
 
 _TOLERANCE = 1e-4  # of a stated output
 
-# %% ../../nbs/outlook/fleet_draws.ipynb #dcc6e713
+# %% ../../nbs/outlook/fleet_draws.ipynb #858ee6b9
 class Fleet:
     """One technology over a horizon. `listed` is its capacity in each hour, in MW."""
 
     def __init__(self, horizon: Horizon, name: str, mean_load: Floats) -> None:
         outlook, days = horizon.outlook, horizon.utc_days
         self.horizon, self.name, self.model = horizon, name, outlook.fleets[name]
-        self.size, self.cell = outlook.sizes.get(name), 24 * days.month[days.day] + days.hour
-        self.share = self.size.share if self.size else 1.0
+        self.cell = 24 * days.month[days.day] + days.hour
+        self.share = outlook.sizes[name].share if name in outlook.sizes else 1.0
         self.demand = mean_load + horizon.capacity["battery"] + horizon.capacity["electrolyser"]
         self.resize(horizon.capacity[name])
 
@@ -46,10 +46,10 @@ class Fleet:
 
     def output(self, factor: Floats, listed: Floats) -> Floats:
         """The MW that a fleet of `listed` MW offers at this `factor`."""
-        if self.name != "solar" or not self.size or not self.size.listed_mw:
+        flattening, fitted_mw = self.horizon.outlook.flattening, self.model.reference_mw
+        if self.name != "solar" or not flattening or not fitted_mw:
             return factor * (self.share * listed)
-        recent, growth = factor * self.size.effective_mw, listed / self.size.listed_mw
-        return grown_output(recent, growth, self.horizon.outlook.flattening, self.demand)
+        return grown_output(factor * fitted_mw, listed * (self.share / fitted_mw), flattening, self.demand)
 
 # %% ../../nbs/outlook/fleet_draws.ipynb #226ddde6
 def _size_by_output(horizon: Horizon, key: str, fleets: list[Fleet]) -> Floats:

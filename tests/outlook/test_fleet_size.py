@@ -11,6 +11,7 @@ from ppa_nb.data.history import history
 from ppa_nb.data.simulated import simulated_market
 from ppa_nb.outlook.fitted_outlook import Outlook
 from ppa_nb.outlook.scenario import Scenario
+from ppa_nb.outlook.weather.effective_fleet import effective_share
 from ppa_nb.outlook.weather.flattening import PRIOR, fit_flattening, grown_output
 from ppa_nb.outlook.weather.seasonal import Days
 
@@ -54,6 +55,13 @@ def test_a_list_that_is_always_too_low_changes_neither_the_zones_output_nor_much
     right, low = (paths(fit, weather="seasonal").path(0, 0) for fit in (outlook, relisted(record, 0.5)))
     assert low.solar.sum() == pytest.approx(right.solar.sum(), rel=0.01)
     assert low.factor_solar.max() < 0.95
+
+
+def test_the_share_is_not_extrapolated_into_months_without_output(record):
+    frame = record.frame.loc[:"2022-12"]
+    output = frame.solar.where(frame.index >= "2020-11-01") * np.where(frame.index < "2021-01-01", 3, 1)
+    share = effective_share("solar", output, frame.capacity_solar)
+    assert share[:"2020-10"].nunique() == 1 and share.max() < 5
 
 
 @pytest.mark.parametrize("flattening", [0.0, 1.0])

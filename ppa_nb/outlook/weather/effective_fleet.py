@@ -33,7 +33,7 @@ def _log_shares(ratio: Floats, weight: Floats, month: np.ndarray, basis: Floats,
         variances = (2 * usual_steps**2 + (steps @ fitted) ** 2 + np.diag(steps @ covariance @ steps.T)) / 3
     return fitted[: basis.shape[1]]
 
-# %% ../../../nbs/outlook/weather/effective_fleet.ipynb #4083f5d0
+# %% ../../../nbs/outlook/weather/effective_fleet.ipynb #aa389ba1
 def _years(index: pd.DatetimeIndex) -> Floats:
     return (index.year + (index.day_of_year - 1 + index.hour / 24) / (365 + index.is_leap_year)).to_numpy()
 
@@ -51,11 +51,12 @@ def effective_share(name: str, output: pd.Series, listed: pd.Series) -> pd.Serie
     weight = (months.groupby(starts.month).transform("mean") / months.mean()).to_numpy()
     steps = USUAL_STEP + STEP_PER_GROWTH * np.abs(growth)
     logs = _log_shares(np.log(months.to_numpy()), weight, starts.month.to_numpy() - 1, basis, steps)
-    share = np.exp(np.interp(time, knots, logs - np.median(basis @ logs)))
+    observed = time.clip(middles[0] - 1 / 24, middles[-1] + 1 / 24)  # the share is held where output is unknown
+    share = np.exp(np.interp(observed, knots, logs - np.median(basis @ logs)))
     peak = (factor / share).quantile(0.999)
     return pd.Series(share * peak / np.clip(peak, *PLAUSIBLE_PEAKS[name]), output.index)
 
-# %% ../../../nbs/outlook/weather/effective_fleet.ipynb #7f853fe1
+# %% ../../../nbs/outlook/weather/effective_fleet.ipynb #9318e6b4
 class FleetSize(Stored):
     """A fleet at the end of the fit: `share` is effective MW per listed MW, and `growth` its yearly rate lately."""
 
@@ -68,7 +69,3 @@ class FleetSize(Stored):
         recent = (listed * share).loc[lambda mw: mw > 0].iloc[-TREND_YEARS * 8766 :]
         growth = (recent.iloc[-1] / recent.iloc[0]) ** (1 / max(len(recent) / 8766, 1)) - 1
         return cls(listed_mw=round(listed.iloc[-1], 1), share=round(share.iloc[-1], 4), growth=round(growth, 3))
-
-    @property
-    def effective_mw(self) -> float:
-        return self.listed_mw * self.share

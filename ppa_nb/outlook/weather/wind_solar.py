@@ -57,7 +57,7 @@ def borrowed_offshore(onshore: pd.Series) -> pd.Series:
         gain *= BORROWED_OFFSHORE_FACTOR / factor.mean()
     return factor
 
-# %% ../../../nbs/outlook/weather/wind_solar.ipynb #ae0e2b7a
+# %% ../../../nbs/outlook/weather/wind_solar.ipynb #0f270fb2
 class CapacityFactors(Stored):
     """One technology's factor on the UTC clock. `reference_mw` is the size of the fleet that set the level."""
 
@@ -82,7 +82,7 @@ class CapacityFactors(Stored):
             level, spread, scores = _level_and_spread(name, days, values, profile, size)
             ratio = np.where(curtailed, spread.values(cell, bridge(days.hourly(scores), curtailed)), 0)
             values = np.maximum(measured, np.minimum(days.table(ratio) * profile * level, np.nanmax(measured)))
-        reference = np.average(np.nanmax(capacity, axis=1), weights=days.recency(LEVEL_HALF_LIFE[name]))
+        reference = np.average(np.nanmax(capacity, axis=1), weights=size * days.recency(LEVEL_HALF_LIFE[name]))
         peak = min(1.0, 1.05 * float(np.nanmax(values)))
         fleet = cls(
             seasonal=shape.times(level[-1]), spread=spread, reference_mw=round(reference), peak=peak, borrowed=borrowed
