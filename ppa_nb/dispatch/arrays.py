@@ -4,16 +4,18 @@
 
 # %% auto #0
 __all__ = ['PRICE_SCALE', 'RampArrays', 'SegmentArrays', 'StoreArrays', 'ZoneArrays', 'BorderArrays', 'NetworkArrays', 'compact',
-           'prepare']
+           'hour', 'constant', 'prepare']
 
-# %% ../../nbs/dispatch/arrays.ipynb #9078d0a2
+# %% ../../nbs/dispatch/arrays.ipynb #b55bf58d
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError
+from ..core.jit import inline
 from ..core.stored import Floats
 from .problem import Border, Network, Problem, Segment, Store
 
@@ -80,12 +82,24 @@ class NetworkArrays(NamedTuple):
     hours: int
     labels: pd.Index | None
 
-# %% ../../nbs/dispatch/arrays.ipynb #9abd930c
+# %% ../../nbs/dispatch/arrays.ipynb #285d76d5
 def compact(row: Floats) -> Floats:
     """A read-only view of `row`, or of only its first entry if it is a view of one number."""
-    view = row[:] if row.strides[0] else row[:1]
-    view.setflags(write=False)
-    return view
+    if row.flags.writeable:
+        (row := row[:]).setflags(write=False)
+    return row if row.strides[0] else row[:1]
+
+
+@inline
+def hour(row: Floats, t: int) -> float:
+    """Hour `t` of a compact row. An index without sign spares numba the test for a negative one."""
+    return row[np.uint64(min(t, len(row) - 1))]
+
+
+@lru_cache(maxsize=256)
+def constant(number: float, hours: int) -> Floats:
+    """A read-only view of one number for every hour."""
+    return np.broadcast_to(np.float64(number), hours)
 
 # %% ../../nbs/dispatch/arrays.ipynb #096d8219
 def _label_fault(index: pd.Index, known: pd.Index | None) -> str | None:
@@ -98,7 +112,7 @@ def _label_fault(index: pd.Index, known: pd.Index | None) -> str | None:
         return f"goes from {index[odd.argmax()]} to {index[odd.argmax() + 1]}. Give consecutive hours"
     return None
 
-# %% ../../nbs/dispatch/arrays.ipynb #59284b3f
+# %% ../../nbs/dispatch/arrays.ipynb #d2431f76
 class _Reader:
     """Turns the quantities of one problem or network into rows. It learns the hours from the first demand."""
 
@@ -130,16 +144,18 @@ class _Reader:
         return float(value)
 
     def row(self, part: object, field: str, least: float = -np.inf, finite: bool = True) -> Floats:
+        if isinstance(given := getattr(part, field), float | int) and least <= given and abs(given) < np.inf:
+            return constant(given, self.hours)
         values = self.numbers(part, field)
         if values.shape not in ((), (self.hours,)):
             wanted = f"one number, or one for each of {self.hours} hours"
             raise self.refuse(part, f"{field} has {values.size} values. Give {wanted}")
-        low, high = values.min(), values.max()
+        low, high = np.minimum.reduce(values, None), np.maximum.reduce(values, None)
         if not (low >= least and low > -np.inf and (high < np.inf or not finite)):
-            hour = np.argmin((values >= least) & (np.isfinite(values) | (not finite)))
+            t = np.argmin((values >= least) & (np.isfinite(values) | (not finite)))
             wanted = "a finite number" + (f" of at least {least:g}" if least > -np.inf else "")
-            raise self.refuse(part, f"{field} is {values.flat[hour]:g} in hour {hour}. Give {wanted}")
-        return np.broadcast_to(low if low == high else values, self.hours)
+            raise self.refuse(part, f"{field} is {values.flat[t]:g} in hour {t}. Give {wanted}")
+        return constant(low, self.hours) if low == high else compact(values)
 
     def parts(self, owner: object, field: str, kind: type) -> list[Any]:
         given = getattr(owner, field)
@@ -148,14 +164,14 @@ class _Reader:
             raise self.refuse(owner, f"{field} must be a list or tuple of {kind.__name__}")
         return parts
 
-# %% ../../nbs/dispatch/arrays.ipynb #075eaff5
+# %% ../../nbs/dispatch/arrays.ipynb #0c962a73
 def _rise(row: Floats) -> Floats:
     return np.diff(row, prepend=row[0])
 
 
 def _ramp(read: _Reader, segment: Segment, lower: Floats, upper: Floats) -> RampArrays | None:
     cost = read.row(segment, "ramp_cost", 0)
-    if segment.ramp_up is None and segment.ramp_down is None and not compact(cost).any():
+    if segment.ramp_up is None and segment.ramp_down is None and not (cost[0] or cost.strides[0]):
         return None
     widest, limits = 2 * (upper.max() - lower.min()), []  # twice, so that the cut never binds
     for field, forced in (("ramp_up", _rise(lower)), ("ramp_down", -np.minimum(_rise(lower), _rise(upper)))):
@@ -163,12 +179,12 @@ def _ramp(read: _Reader, segment: Segment, lower: Floats, upper: Floats) -> Ramp
         limits.append(np.append(0, np.minimum(np.maximum(given, forced), widest)[1:]))
     return RampArrays(cost, *limits)
 
-# %% ../../nbs/dispatch/arrays.ipynb #2a8b075f
+# %% ../../nbs/dispatch/arrays.ipynb #f4c91150
 def _segment(read: _Reader, segment: Segment) -> SegmentArrays:
     lower, upper = read.row(segment, "lower"), read.row(segment, "upper")
     if (crossed := compact(lower) > compact(upper)).any():
-        hour = crossed.argmax()
-        raise read.refuse(segment, f"lower ({lower[hour]:g}) is above upper ({upper[hour]:g}) in hour {hour}")
+        t = crossed.argmax()
+        raise read.refuse(segment, f"lower ({lower[t]:g}) is above upper ({upper[t]:g}) in hour {t}")
     c1, c2 = read.row(segment, "c1"), read.row(segment, "c2", 0)
     return SegmentArrays(segment.name, lower, upper, c1, c2, _ramp(read, segment, lower, upper))
 
@@ -178,7 +194,7 @@ def _reachable(energy: Floats, gain: Floats, initial: float) -> float:
     total = np.cumsum(gain)
     return max(total[-1] + min(initial, (energy - total).min()) - 1e-7 * (total[-1] + initial), 0.0)
 
-# %% ../../nbs/dispatch/arrays.ipynb #56b943fa
+# %% ../../nbs/dispatch/arrays.ipynb #25f8bfff
 def _store(read: _Reader, store: Store) -> StoreArrays:
     efficiency, initial, final = (read.number(store, field) for field in ("efficiency", "initial", "final"))
     if not 0 < efficiency <= 1:
@@ -192,8 +208,8 @@ def _store(read: _Reader, store: Store) -> StoreArrays:
     initial, final = initial * energy[0], final * energy[-1]
     if final:
         final = min(final, _reachable(energy, efficiency * rows["charge"] + inflow, initial))
-    shrinks = (np.diff(compact(energy)) < 0).any()
-    spill = np.broadcast_to(inflow + np.maximum(-_rise(energy), 0), read.hours) if shrinks else inflow
+    shrinks = energy.strides[0] and (energy[1:] < energy[:-1]).any()
+    spill = inflow + np.maximum(-_rise(energy), 0) if shrinks else inflow
     return StoreArrays(store.name, **rows, spill=spill, efficiency=efficiency, initial=initial, final=final)
 
 # %% ../../nbs/dispatch/arrays.ipynb #92c7a77d

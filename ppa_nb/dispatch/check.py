@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['net_imports', 'Residuals', 'residuals', 'costed', 'verified']
 
-# %% ../../nbs/dispatch/check.ipynb #f461747e
+# %% ../../nbs/dispatch/check.ipynb #495fabed
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,17 +15,16 @@ import numpy as np
 from ..core.errors import SolveError
 from ..core.jit import loop
 from ..core.stored import Floats
-from .arrays import NetworkArrays, ZoneArrays, compact
+from .arrays import NetworkArrays, ZoneArrays, compact, constant, hour
 from .solution import NetworkSolution, Solution
 
-# %% ../../nbs/dispatch/check.ipynb #b1c3b766
+# %% ../../nbs/dispatch/check.ipynb #1018ca42
 @loop
 def _regret(value: Floats, lower: Floats, upper: Floats, c1: Floats, c2: Floats, pay: Floats) -> tuple[float, ...]:
     """Cost, regret and the largest step out of bounds of a series that earns `pay` a unit."""
     cost = regret = outside = 0.0
     for t in range(len(value)):
-        low, high = lower[min(t, len(lower) - 1)], upper[min(t, len(upper) - 1)]
-        linear, square = c1[min(t, len(c1) - 1)], c2[min(t, len(c2) - 1)]
+        low, high, linear, square = hour(lower, t), hour(upper, t), hour(c1, t), hour(c2, t)
         v, loss = value[t], linear - pay[t]
         best = min(max(-loss / (2 * square + 1e-100), low), high)
         cost += v * (linear + square * v)
@@ -33,10 +32,10 @@ def _regret(value: Floats, lower: Floats, upper: Floats, c1: Floats, c2: Floats,
         outside = max(outside, low - v, v - high)
     return cost, regret, outside
 
-# %% ../../nbs/dispatch/check.ipynb #e4e4e466
+# %% ../../nbs/dispatch/check.ipynb #5d17efc0
 def _measured(value: Floats, *box: Floats | float, pay: Floats) -> tuple[float, ...]:
     """`box` holds the series' bounds and its two costs."""
-    lower, upper, c1, c2 = (compact(np.broadcast_to(row, len(value))) for row in box)
+    lower, upper, c1, c2 = (compact(row) if isinstance(row, np.ndarray) else constant(row, 1) for row in box)
     return _regret(np.ascontiguousarray(value), lower, upper, c1, c2, np.ascontiguousarray(pay))
 
 # %% ../../nbs/dispatch/check.ipynb #b5daa6bd
@@ -51,24 +50,27 @@ def _supply(zone: ZoneArrays, s: Solution) -> Iterator[tuple[float, ...]]:
     for power, price, sign in ((s.shortfall, zone.cap_price, 1), (s.surplus, zone.floor_price, -1)):
         yield sign * price * power.sum(), np.abs((price - s.price) * power).sum(), -power.min()
 
-# %% ../../nbs/dispatch/check.ipynb #b2fe6dc9
+# %% ../../nbs/dispatch/check.ipynb #40b04788
 def _storage(zone: ZoneArrays, s: Solution) -> Iterator[tuple[float, ...]]:
     for j, (store, w) in enumerate(zip(zone.stores, s.water_value, strict=True)):
         buying, selling = store.efficiency * w - s.price, s.price - w / store.efficiency
         yield _measured(s.charge[j], 0.0, store.charge, store.charge_c1, store.charge_c2, pay=buying)
         yield _measured(s.discharge[j], 0.0, store.discharge, store.discharge_c1, store.discharge_c2, pay=selling)
         yield _measured(s.spill[j], 0.0, store.spill, 0.0, 0.0, pay=-w)
-        least = np.append(np.zeros(len(w) - 1), store.final)
-        yield _measured(s.level[j], least, store.energy, 0.0, 0.0, pay=np.diff(w, append=0))
+        least, rise = np.zeros(len(w)), -w
+        least[-1], rise[:-1] = store.final, w[1:] - w[:-1]
+        yield _measured(s.level[j], least, store.energy, 0.0, 0.0, pay=rise)
 
-# %% ../../nbs/dispatch/check.ipynb #10d55695
+# %% ../../nbs/dispatch/check.ipynb #e60cd051
 def _imbalance(zone: ZoneArrays, s: Solution, imports: Floats) -> float:
     """The largest miss of the zone's balance or of a store's, in MW."""
     supply = s.output.sum(axis=0) + s.discharge.sum(axis=0) - s.charge.sum(axis=0) + s.shortfall - s.surplus
     misses = [np.abs(supply + imports - zone.demand).max()]
     for j, store in enumerate(zone.stores):
         gain = store.efficiency * s.charge[j] - s.discharge[j] / store.efficiency + store.inflow - s.spill[j]
-        misses.append(np.abs(np.diff(s.level[j], prepend=store.initial) - gain).max())
+        gain[0] += store.initial
+        gain[1:] += s.level[j, :-1]
+        misses.append(np.abs(s.level[j] - gain).max())
     return float(np.max(misses))
 
 

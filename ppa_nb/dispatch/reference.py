@@ -147,7 +147,7 @@ class ZoneTerms:
             **flows,
         )
 
-# %% ../../nbs/dispatch/reference.ipynb #1a4e1db1
+# %% ../../nbs/dispatch/reference.ipynb #d70f6194
 Found = TypeVar("Found", Solution, NetworkSolution)
 
 
@@ -189,21 +189,24 @@ class Program(Generic[Found]):
             constraints: cvxpy constraints on the expressions of `zones` and `flow`.
             options: Settings for the solver, as cvxpy takes them.
         """
-        found = self._solved(solver, list(constraints), options)
+        found = self._solved(solver, list(constraints), options, ("optimal", "optimal_inaccurate"))
         found = costed(found, residuals(self._network, found))
         return cast(Found, found.zones[""] if self._network.names == ("",) else found)
 
-    def _solved(self, solver: str, constraints: list[Any], options: dict[str, Any]) -> NetworkSolution:
+    def _solved(
+        self, solver: str, constraints: list[Any], options: dict[str, Any], ends: tuple[str, ...]
+    ) -> NetworkSolution:
         problem: Any = self.problem
         if constraints:
             problem = type(problem)(problem.objective, [*problem.constraints, *constraints])
-        _run(problem, solver, options)
+        _run(problem, solver, options, ends)
         zones = [terms._solution(solver.lower(), self._dual_unit) for terms in self.zones.values()]
         flow = np.reshape([flow.value for flow in self.flow], (-1, self._network.hours))
         return assemble(self._network, zones, flow)
 
-# %% ../../nbs/dispatch/reference.ipynb #de2d9366
-def _run(problem: "cvxpy.Problem", solver: str, options: dict[str, Any]) -> None:
+# %% ../../nbs/dispatch/reference.ipynb #366b7c90
+def _run(problem: "cvxpy.Problem", solver: str, options: dict[str, Any], ends: tuple[str, ...]) -> None:
+    """Solve, and raise SolveError unless the status is one of `ends`."""
     name = require_solver(solver)
     try:
         with warnings.catch_warnings():
@@ -211,7 +214,7 @@ def _run(problem: "cvxpy.Problem", solver: str, options: dict[str, Any]) -> None
             problem.solve(solver=name, **OPTIONS.get(name.lower(), {}) | options)
     except need("cvxpy", "fit").SolverError as error:
         raise SolveError(f"The dispatch by {solver} failed: {error}") from error
-    if problem.status not in ("optimal", "optimal_inaccurate"):
+    if problem.status not in ends:
         advice = "Check any constraints that you added" if "infeasible" in problem.status else "Try another solver"
         raise SolveError(f"The dispatch by {solver} ended as '{problem.status}'. {advice}.")
 
@@ -231,8 +234,9 @@ def to_cvxpy(problem: Problem | Network) -> Program:
     """
     return Program(prepare(problem))
 
-# %% ../../nbs/dispatch/reference.ipynb #bda82061
+# %% ../../nbs/dispatch/reference.ipynb #628fc093
 def solve_reference(network: NetworkArrays, solver: str) -> NetworkSolution:
     """A checked solution by one of cvxpy's solvers, or SolveError."""
     require_solver(solver)
-    return verified(network, Program[NetworkSolution](network, scaled=True)._solved(solver, [], {}))
+    program = Program[NetworkSolution](network, scaled=True)
+    return verified(network, program._solved(solver, [], {}, ("optimal", "optimal_inaccurate", "user_limit")))

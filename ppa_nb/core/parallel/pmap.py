@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Item', 'Result', 'WORTH_SECONDS', 'LEAST_ITEM_SECONDS', 'WORKER_BYTES', 'MOST_WORKERS', 'pmap']
 
-# %% ../../../nbs/core/parallel/pmap.ipynb #e2af9fcc
+# %% ../../../nbs/core/parallel/pmap.ipynb #ced66594
 import multiprocessing
 import os
 import pickle
@@ -16,10 +16,8 @@ from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from ..errors import InputError, warn
-from .job import Job, Outcome, in_worker
+from .job import Job, Outcome, in_worker, one_thread
 from .workers import Workers
 from ..progress import progress
 
@@ -116,7 +114,7 @@ def _delivered(found: Generator[Outcome, None, None]) -> Generator[Any, None, in
             count += 1
     return count
 
-# %% ../../../nbs/core/parallel/pmap.ipynb #4096ed01
+# %% ../../../nbs/core/parallel/pmap.ipynb #865b6fbc
 def _locally(function: Callable, items: list[Any], shared: Any, heavy: bool) -> Generator[Any, None, int]:
     kind = getattr(function, "__code__", None)
     done, may_send, seconds = 0, True, WORTH_SECONDS if heavy else _pace.get(kind, 0.0)
@@ -130,7 +128,7 @@ def _locally(function: Callable, items: list[Any], shared: Any, heavy: bool) -> 
             done += yield from _delivered(_on_workers(job, items[done:], count))
             continue
         start = time.process_time()
-        with threadpool_limits(1):
+        with one_thread():
             result = function(shared, items[done])
         done, seconds = done + 1, time.process_time() - start
         if kind:

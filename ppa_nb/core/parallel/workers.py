@@ -21,10 +21,12 @@ from uuid import uuid4
 
 from .job import Job, Outcome, in_order
 
-# %% ../../../nbs/core/parallel/workers.ipynb #b85a8141
+# %% ../../../nbs/core/parallel/workers.ipynb #cf085664
 IDLE_SECONDS = 300
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # it would take a solver's buffers for a leak, and start again
+# glibc would hand each path's arrays back to the system, and have them mapped and cleared anew for the next.
+_ENVIRONMENT |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
 
 # %% ../../../nbs/core/parallel/workers.ipynb #b4026185
 def _end_with(caller: int, folder: str) -> None:

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['START', 'END', 'LOWER', 'UPPER', 'FAR', 'lay_offers', 'steepness', 'net_supply']
 
-# %% ../../../nbs/dispatch/splitting/curves.ipynb #3bad84fe
+# %% ../../../nbs/dispatch/splitting/curves.ipynb #99c6e6eb
 import numpy as np
 
 from ...core.jit import inline, lane_loop
 from ...core.lanes import LANES, Lanes, Table, anywhere, load, save, where
 from ...core.stored import Floats, Ints
-from ..arrays import ZoneArrays, compact
-from .layout import Layout
+from ..arrays import ZoneArrays, compact, hour
+from .layout import BLOCK, Layout
 from .variables import add, clip
 
 START, END, LOWER, UPPER = range(4)  # the columns of an offer, in EUR/MWh and MW
@@ -28,19 +28,19 @@ def _cut(low: float, high: float, cost: float, rise: float, floor: float, cap: f
         return min(max(start, floor), cap), min(max(end, floor), cap), at_floor, at_cap
     return start, end, low, high
 
-# %% ../../../nbs/dispatch/splitting/curves.ipynb #74094a74
+# %% ../../../nbs/dispatch/splitting/curves.ipynb #329242d4
 @lane_loop
 def _lay_offer(
     segment: tuple[Floats, ...], floor: float, cap: float, padding: int, offers: Table, first: int, rows: int
 ) -> None:
     lower, upper, c1, c2 = segment
-    for i in range(rows):
+    for block in range(0, rows, BLOCK):
         for lane in range(LANES):
-            t = max(lane * rows + i - padding, 0)
-            low, high = lower[np.uint64(min(t, len(lower) - 1))], upper[np.uint64(min(t, len(upper) - 1))]
-            cost, rise = c1[np.uint64(min(t, len(c1) - 1))], 2 * c2[np.uint64(min(t, len(c2) - 1))]
-            row, found = np.uint64(first + i), _cut(low, high, cost, rise, floor, cap)
-            offers[row, START, lane], offers[row, END, lane], offers[row, LOWER, lane], offers[row, UPPER, lane] = found
+            for i in range(block, min(block + BLOCK, rows)):
+                t, row = max(lane * rows + i - padding, 0), np.uint64(first + i)
+                start, end, low, high = _cut(hour(lower, t), hour(upper, t), hour(c1, t), 2 * hour(c2, t), floor, cap)
+                offers[row, START, lane], offers[row, END, lane] = start, end
+                offers[row, LOWER, lane], offers[row, UPPER, lane] = low, high
 
 # %% ../../../nbs/dispatch/splitting/curves.ipynb #4cfd2f47
 def lay_offers(zone: ZoneArrays, layout: Layout, room: Table) -> Table:

@@ -24,7 +24,7 @@ from .stores import Storage
 from .supply import LEAK, PRICE_ERROR, PRICE_LEVEL, SHORTAGE, Supply
 from .variables import METRIC, PAY, PRICE, rule_of
 
-# %% ../../../nbs/dispatch/splitting/iteration.ipynb #2ecdb44a
+# %% ../../../nbs/dispatch/splitting/iteration.ipynb #7d072762
 class Accuracy(NamedTuple):
     tolerance: float  # of the error
     zero: float  # EUR/MWh: a price nearer to zero than this is zero
@@ -32,8 +32,8 @@ class Accuracy(NamedTuple):
     dtype: DTypeLike = np.float32
 
 
-FAST = Accuracy(3e-3, 1e-3, 1e-2)
-COUPLED = Accuracy(3e-4, 1e-3, 1e-3)
+FAST = Accuracy(2e-3, 5e-3, 1e-2)
+COUPLED = Accuracy(3e-4, 3e-3, 1e-3)
 FINE = Accuracy(3e-5, 1e-4, 1e-4)
 EXACT = Accuracy(1e-9, 1e-6, 1e-6, np.float64)
 PATIENCE, MOST_STEPS = 300, 5000

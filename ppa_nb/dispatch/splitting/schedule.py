@@ -5,23 +5,18 @@
 # %% auto #0
 __all__ = ['SLOPE', 'OUTPUT', 'MORE', 'follow_flows', 'share_load']
 
-# %% ../../../nbs/dispatch/splitting/schedule.ipynb #befcecea
+# %% ../../../nbs/dispatch/splitting/schedule.ipynb #f985699f
 import numpy as np
 
 from ...core.jit import inline, lane_loop
 from ...core.lanes import Lanes, Table, anywhere, load, save, where
 from ...core.stored import Floats
-from ..arrays import StoreArrays, ZoneArrays, compact
+from ..arrays import StoreArrays, ZoneArrays, compact, hour
 from .curves import LOWER, START, UPPER, lay_offers, steepness
 from .layout import Layout
 from .variables import add, clip
 
-# %% ../../../nbs/dispatch/splitting/schedule.ipynb #b6e3cc81
-@inline
-def _at(row: Floats, t: int) -> float:
-    return row[min(t, len(row) - 1)]
-
-
+# %% ../../../nbs/dispatch/splitting/schedule.ipynb #775f6746
 @inline
 def _mended(flows: tuple[float, ...], eta: float, over: float, under: float) -> tuple[float, float, float]:
     """The charge, discharge and spill that lower the level by `over`, or raise it by `under`."""
@@ -33,21 +28,21 @@ def _mended(flows: tuple[float, ...], eta: float, over: float, under: float) -> 
     kept = min(under - unspilled, discharge / eta)
     return charge + (under - unspilled - kept) / eta, discharge - kept * eta, spill - unspilled
 
-# %% ../../../nbs/dispatch/splitting/schedule.ipynb #97017c97
+# %% ../../../nbs/dispatch/splitting/schedule.ipynb #ba3f012d
 @lane_loop
 def _follow(limits: tuple[Floats, ...], eta: float, initial: float, final: float, rows: tuple[Floats, ...]) -> None:
     energy, most_charge, inflow = limits
     charge, discharge, spill, level = rows
     for t in range(len(level) - 1, -1, -1):  # first `level` holds the least that is needed
         level[t] = final
-        final = max(final - eta * _at(most_charge, t) - _at(inflow, t), 0.0)
+        final = max(final - eta * hour(most_charge, t) - hour(inflow, t), 0.0)
     held = initial
     for t in range(len(level)):
-        held += eta * charge[t] - discharge[t] * (1 / eta) + _at(inflow, t) - spill[t]
-        if not level[t] <= held <= _at(energy, t):
+        held += eta * charge[t] - discharge[t] * (1 / eta) + hour(inflow, t) - spill[t]
+        if not level[t] <= held <= hour(energy, t):
             flows = charge[t], discharge[t], spill[t]
-            charge[t], discharge[t], spill[t] = _mended(flows, eta, held - _at(energy, t), level[t] - held)
-            held = min(max(held, level[t]), _at(energy, t))
+            charge[t], discharge[t], spill[t] = _mended(flows, eta, held - hour(energy, t), level[t] - held)
+            held = min(max(held, level[t]), hour(energy, t))
         level[t] = held
 
 # %% ../../../nbs/dispatch/splitting/schedule.ipynb #eb17ff0e

@@ -28,9 +28,9 @@ class Rule(NamedTuple):
     flow: tuple[float, float]
     level: tuple[float, float]
 
-# %% ../../../nbs/dispatch/splitting/variables.ipynb #c99324fe
+# %% ../../../nbs/dispatch/splitting/variables.ipynb #b931e5f2
 def rule_of(step: int) -> Rule:
-    opened, wider = min(step / 2, 1), 1 + min(step / 10, 10)
+    opened, wider, lower = min(step / 2, 1), 1 + min(step / 10, 10), 1 + min(step / 25, 10) ** 2
 
     def bounds(low: float, high: float) -> tuple[float, float]:
         return FIRST_METRIC * (low / FIRST_METRIC) ** opened, FIRST_METRIC * (high / FIRST_METRIC) ** opened
@@ -38,8 +38,8 @@ def rule_of(step: int) -> Rule:
     return Rule(
         relaxation=1.4 + 0.3 / (1 + (step / 40) ** 2) if step else 1.0,
         rate=1 + 4 / (1 + (step / 10) ** 1.5),
-        market=bounds(0.05 / wider**0.5, 60 * wider**0.5),
-        flow=bounds(0.07 / wider, 1.5 * wider),
+        market=bounds(0.05 / wider**0.5 / lower, 60 * wider**0.5),
+        flow=bounds(0.07 / wider / lower, 1.5 * wider),
         level=bounds(0.0015 / wider, 12 * wider),
     )
 
