@@ -169,7 +169,7 @@ def _bundled() -> Model:
     files = sorted((BUNDLED / "models").glob("*.json"))
     return Model.of_zones(_validated(path, read_zones(path)[0], {}) for path in files)
 
-# %% ../../nbs/workflows/model_file.ipynb #ee0a163e
+# %% ../../nbs/workflows/model_file.ipynb #564b33e7
 @converting
 def load_model(source: str | Path, methods: Iterable[type[PriceModel]] = ()) -> Model:
     """Read a model file. Nothing that the file names is imported or run.
@@ -184,5 +184,4 @@ def load_model(source: str | Path, methods: Iterable[type[PriceModel]] = ()) -> 
     if code not in (bundled := _bundled()).zones:
         there = ", ".join(bundled.zones)
         raise InputError(f"No model of {code} is bundled (there are: {there}). Fit one and pass it with --model.")
-    # Models that were not fitted together have neither borders nor weather in common.
-    return bundled.at(code) if bundled.at(code).price.simulator.fuel_memory else bundled.zones[code]  # type: ignore
+    return bundled.at(code)

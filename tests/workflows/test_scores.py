@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ppa_nb
+from ppa_nb.models.card import ModelCard
 from ppa_nb.models.metrics import nmae
 
 pytestmark = pytest.mark.filterwarnings("ignore::ppa_nb.PpaWarning")
@@ -55,9 +56,26 @@ def test_a_hindcast_sees_no_hour_of_the_scored_year(foreseen, simulated):
         ("backtest", {"weights": "hydro"}, "Unknown weights"),
         ("hindcast", {"through": [2022]}, "a later whole year"),
         ("hindcast", {"tuned": True}, "Unknown option 'tuned'"),
+        ("hindcast", {"told": {"FR": {2022: {}}}}, "FR is not among the zones"),
+        ("hindcast", {"told": {"ES": {"hydro_twh": 30}}}, "each zone and year"),
         ("fit", {"without": ("luck",)}, "Unknown ingredient"),
     ],
 )
 def test_senseless_requests_are_refused(simulated, study, options, message):
     with pytest.raises(ppa_nb.InputError, match=message):
         getattr(ppa_nb, study)(simulated, **options)
+
+
+def test_told_figures_replace_the_record(foreseen, simulated):
+    told = {"ES": {2022: {"capacity_gw": {"solar": 40}}}}
+    sunnier = ppa_nb.hindcast(simulated, told=told).table.set_index("figure").simulated
+    assert sunnier["solar"] < 0.7 * foreseen.table.set_index("figure").simulated["solar"]
+
+
+def test_a_card_says_where_the_baseline_did_better(foreseen):
+    days = {"first_day": "2021-01-01", "last_day": "2021-12-31"}
+    record = [
+        f.model_copy(update={"baseline": f.realised * (1 if f.figure == "solar" else 2)}) for f in foreseen.record
+    ]
+    (sentence,) = ModelCard(zone="ES", method="structural", weights="base", hindcast=record, **days).cautions
+    assert "solar price" in sentence and "base price" not in sentence

@@ -49,9 +49,9 @@ class ZoneProblem:
             generation[name] = generation[name] + flow
         return Simulation(solution.price, dict(generation))
 
-# %% ../../../nbs/models/structural/market_dispatch.ipynb #ffa95f6c
+# %% ../../../nbs/models/structural/market_dispatch.ipynb #8c3b829b
 class MarketDispatch(Stored):
-    """The fitted market. `mean_load` in MW is the unit of the drivers, and `fleets` the last wind and solar MW.
+    """The fitted market. `mean_load` in MW is the unit of the drivers, and `fleets` the last MW of wind, solar and gas.
 
     A model without local fuel has no `fuel_memory`, and a zone that was fitted alone has no `interconnection`.
     """

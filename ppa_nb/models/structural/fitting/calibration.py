@@ -118,7 +118,7 @@ class _Quadratic:
 def _distances(trials: Sequence[Trial]) -> Floats:
     return np.array([leaf.value for trial in trials for leaf in trial.leaves.values()])
 
-# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #270e2440
+# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #0711f280
 class _Observed:
     """The sampled hours as tables of hours by zones, and the weight of every error."""
 
@@ -132,7 +132,7 @@ class _Observed:
         self.flow = np.reshape([border.flow for border in borders], (-1, len(weight))).T
         self.size, both = np.array([border.size for border in borders]), np.minimum(weight[:, starts], weight[:, ends])
         self.weight = np.hstack([weight, weights.spreads * both, weights.flows * both * np.isfinite(self.flow)])
-        self.corner = np.repeat([0.1, 0.05, 0.2], [len(zones), len(borders), len(borders)])
+        self.corner = np.repeat([0.1, 0.02, 0.2], [len(zones), len(borders), len(borders)])
         self._average_by_month()
 
     def _average_by_month(self) -> None:

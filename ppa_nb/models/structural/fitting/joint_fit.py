@@ -42,7 +42,7 @@ COUPLED_STEPS = (7, 3, 4)
 LOOP_YEARS = 6
 STIFFNESS_YEARS = 2
 
-# %% ../../../../nbs/models/structural/fitting/joint_fit.ipynb #95439d80
+# %% ../../../../nbs/models/structural/fitting/joint_fit.ipynb #97895f68
 class _Zone:
     """A zone during the fit. `market` is its model so far, and `stored` the stores' net output in MW."""
 
@@ -58,7 +58,7 @@ class _Zone:
             fossils=bidding_fossils(history),
             mean_load=sample.mean_load,
             stores=Stores.observe(self.real[: self.end], options),
-            fleets={name: float(self.d[f"capacity_{name}"][self.end - 1]) for name in RENEWABLES},
+            fleets={name: float(self.d[f"capacity_{name}"][self.end - 1]) for name in (*RENEWABLES, "gas")},
             without=settings.without,
             fuel_memory=memory,
         )

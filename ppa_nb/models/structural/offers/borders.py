@@ -18,12 +18,12 @@ from ..drivers import Drivers
 from .trade import price_abroad, uncapped_yardstick
 from ..parameters import Parameters
 
-# %% ../../../../nbs/models/structural/offers/borders.ipynb #8d51bd7f
+# %% ../../../../nbs/models/structural/offers/borders.ipynb #fc8dbcb8
 def border_terms(k: Parameters, seen: tuple[float, float], without: Collection[str] = ()) -> tuple[Value, ...]:
     """The forward and the backward limit in MW, near the largest flows `seen`, the free share, and the slope."""
     reach = [1.0 if "border_limits" in without else k.positive(way, 0.9, 0.25) for way in ("forward", "backward")]
-    free = 1.0 if "border_costs" in without else k.share("free", 0.65, 0.5)
-    return reach[0] * seen[0], reach[1] * seen[1], free, k.positive("cost", 0.5, 0.8) * (2 / max(sum(seen), 1.0))
+    free = 1.0 if "border_costs" in without else k.share("free", 0.75, 0.6)
+    return reach[0] * seen[0], reach[1] * seen[1], free, k.positive("cost", 0.7, 0.8) * (2 / max(sum(seen), 1.0))
 
 
 def border_blocks(imports: Value, exports: Value, free: Value, slope: Value, abroad: Value = 0.0) -> list[Block]:
