@@ -47,15 +47,15 @@ def _native(network: NetworkArrays, fast: bool) -> NetworkSolution:
             return verified(network, split(network, finer), max(accuracy.gap, COUPLED.gap))
     return verified(network, assemble(network, [minimise(network.zones[0])], np.zeros((0, network.hours))))
 
-# %% ../../nbs/dispatch/solve.ipynb #2c8bed1d
+# %% ../../nbs/dispatch/solve.ipynb #c6c36629
 def _by_cvxpy(network: NetworkArrays) -> NetworkSolution:
-    try:
-        return solve_reference(network, "piqp")
-    except PpaError as first:
+    causes = []
+    for solver in ("clarabel", "piqp") if network.borders else ("piqp", "clarabel"):  # the quicker one first
         try:
-            return solve_reference(network, "clarabel")
-        except PpaError as second:
-            raise SolveError(f"{first} {second}") from second
+            return solve_reference(network, solver)
+        except PpaError as error:
+            causes.append(str(error))
+    raise SolveError(" ".join(dict.fromkeys(causes)))
 
 # %% ../../nbs/dispatch/solve.ipynb #92df4c42
 def _solved(network: NetworkArrays, solver: str, fast: bool) -> NetworkSolution:

@@ -24,7 +24,7 @@ from .stores import Storage
 from .supply import LEAK, PRICE_ERROR, PRICE_LEVEL, SHORTAGE, Supply
 from .variables import METRIC, PAY, PRICE, rule_of
 
-# %% ../../../nbs/dispatch/splitting/iteration.ipynb #7d072762
+# %% ../../../nbs/dispatch/splitting/iteration.ipynb #cb02ce0c
 class Accuracy(NamedTuple):
     tolerance: float  # of the error
     zero: float  # EUR/MWh: a price nearer to zero than this is zero
@@ -36,7 +36,7 @@ FAST = Accuracy(2e-3, 5e-3, 1e-2)
 COUPLED = Accuracy(3e-4, 3e-3, 1e-3)
 FINE = Accuracy(3e-5, 1e-4, 1e-4)
 EXACT = Accuracy(1e-9, 1e-6, 1e-6, np.float64)
-PATIENCE, MOST_STEPS = 300, 5000
+PATIENCE, MOST_STEPS = 300, 3000
 
 # %% ../../../nbs/dispatch/splitting/iteration.ipynb #64814009
 class Splitting:
@@ -93,21 +93,27 @@ def _distance(errors: list[float]) -> float:
     shrinks = 1 - (errors[-1] / max(errors[-5], 1e-300)) ** 0.25
     return errors[-1] * 0.25 / min(max(shrinks, 0.01), 0.25)
 
-# %% ../../../nbs/dispatch/splitting/iteration.ipynb #a407024f
+# %% ../../../nbs/dispatch/splitting/iteration.ipynb #e9f7bd12
+def _tolerance(accuracy: Accuracy, step: int) -> float:
+    late = min(max(step - PATIENCE, 0) / (4 * PATIENCE), 1)
+    return accuracy.tolerance ** (1 - late) * max(accuracy.tolerance, COUPLED.tolerance) ** late
+
+# %% ../../../nbs/dispatch/splitting/iteration.ipynb #2993ee4f
 def _converged(network: NetworkArrays, accuracy: Accuracy, blocks: list[Any] | None = None) -> Splitting:
     point = Splitting(network, Layout(network.hours, accuracy.dtype, blocks))
     if not network.borders and not any(point.storages):
         return point
-    loosest, resolution = max(accuracy.tolerance, COUPLED.tolerance), 30 * float(np.finfo(point.scale.dtype).eps)
-    errors = []
-    for step in range(most := MOST_STEPS if len(network.zones) > 1 else PATIENCE):
+    errors, resolution = [], 30 * float(np.finfo(point.scale.dtype).eps)
+    for step in range(MOST_STEPS if len(network.zones) > 1 else PATIENCE):
         errors.append(error := point.step())
         if not np.isfinite(error):
             raise SolveError(f"The native solver broke down numerically in step {step}.")
-        tolerance = accuracy.tolerance * (loosest / accuracy.tolerance) ** (max(step - PATIENCE, 0) / MOST_STEPS)
-        if _distance(errors) < tolerance * min(point.typical, PRICE_SCALE) or error < resolution * point.typical:
+        allowed = _tolerance(accuracy, step) * min(point.typical, PRICE_SCALE)
+        if _distance(errors) < allowed or error < resolution * point.typical:
             return point
-    raise SolveError(f"The native solver did not converge in {most} steps (error {error:.1e} EUR/MWh).")
+    if point.steps > PATIENCE and error < allowed:  # it no longer shrinks, but it is small
+        return point
+    raise SolveError(f"The native solver did not converge in {point.steps} steps (error {error:.1e} EUR/MWh).")
 
 # %% ../../../nbs/dispatch/splitting/iteration.ipynb #df7657ba
 _kept = threading.local()
