@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = ['page']
 
-# %% ../../nbs/report/html.ipynb #7dba8f77
+# %% ../../nbs/report/html.ipynb #180a7551
 from math import isfinite
 from typing import NamedTuple
 
-from ..data.user_files.summary import summary_table
 from . import assumptions, sentences, tables
 from .answer import answer
 from .pages import render
@@ -17,7 +16,7 @@ from .sections import basis, battery, forwards, settled
 from ..valuation import plots
 from ..valuation.result import Valuation
 
-# %% ../../nbs/report/html.ipynb #3a6f2d29
+# %% ../../nbs/report/html.ipynb #59ca6e00
 class _Card(NamedTuple):
     label: str
     value: str
@@ -63,7 +62,6 @@ def page(valuation: Valuation) -> str:
         first=first,
         risky=next((name for name, result in results.items() if result.outcomes), None),
         sensitive=next((name for name, result in results.items() if result.sensitivity is not None), None),
-        files=summary_table(valuation.case.files),
         cards=_cards(valuation),
         answer_height=1.0 + 0.45 * min(len(results), plots.MOST_LINES),
     )

@@ -25,7 +25,7 @@ from ..units import unit_factor
 _QUARTER_HOURS_SINCE = pd.Timestamp("2025-10-01")
 _Periods = tuple[pd.DatetimeIndex, Floats, Floats]
 
-# %% ../../../nbs/data/formats/omie.ipynb #cd224566
+# %% ../../../nbs/data/formats/omie.ipynb #3d741720
 def is_omie(sheet: pd.DataFrame) -> bool:
     top = [fold(cell) for cell in sheet.iloc[:6, 0]]
     return any(re.match(r"marginalp[di]bc|om(ie|el) - mercado", cell) for cell in top)
@@ -93,6 +93,7 @@ def read_omie(sheet: pd.DataFrame, source: str, request: Request) -> Reading:
     if "marginalpibc" in top:
         raise table.error("holds intraday prices. Download the day-ahead file, marginalpdbc.")
     days, periods, prices = (_marginal if "marginalpdbc" in top else _report)(table, portugal)
-    reading = Reading(source, "OMIE prices")
+    reading = Reading(source, "OMIE prices", account=table.account)
+    table.account.facts["clock"] = "periods from midnight in Europe/Madrid"
     reading.add("price", _rows(table, days, periods), prices)
     return reading

@@ -25,7 +25,7 @@ from ..parsing.text import fold
 FAR_KM = 700
 _PLACE = ("latitude", "longitude", "utc_offset_seconds")
 
-# %% ../../../nbs/data/formats/open_meteo.ipynb #13493188
+# %% ../../../nbs/data/formats/open_meteo.ipynb #76e18f2b
 def is_open_meteo(table: Table) -> bool:
     return any("utc_offset_seconds" in fold(line) for line in table.above)
 
@@ -37,7 +37,10 @@ def _celsius(table: Table, name: str) -> np.ndarray:
 
 
 def _temperature(table: Table, place: dict[str, float], request: Request) -> Reading:
-    reading, time = Reading(table.source, "Open-Meteo reply", notes=table.notes), table.need("time", "time")
+    reading, time = (
+        Reading(table.source, "Open-Meteo reply", notes=table.notes, account=table.account),
+        table.need("time", "time"),
+    )
     offset, (north, east) = place["utc_offset_seconds"], request.zone.centre
     if not abs(offset) <= 14 * 3600:
         raise table.error("has no valid utc_offset_seconds. Download it again.")

@@ -21,7 +21,7 @@ from ..parsing.numbers import numbers
 from ..parsing.table import Table
 from ..parsing.text import fold, quoted
 
-# %% ../../../nbs/data/formats/profiles.ipynb #d342eeef
+# %% ../../../nbs/data/formats/profiles.ipynb #be53a1dc
 _UNITS = {1e-6: "W", 1e-3: "kW", 1.0: "a capacity factor"}
 
 
@@ -46,8 +46,8 @@ def _kilowatts(table: Table, pattern: str) -> float | None:
 
 
 def _profile(table: Table, kind: str, column: int, factor: float, size: float | None) -> Reading:
-    reading = Reading(table.source, kind, notes=table.notes, plant_mw=size)
-    table.account.facts["unit"] = f"{_UNITS[factor]}, from the habit of a {kind}"
+    reading = Reading(table.source, kind, notes=table.notes, account=table.account, plant_mw=size)
+    table.account.facts["unit"] = f"{_UNITS[factor]}, from the convention of a {kind}"
     rows = time_rows(table, table.need(r"time\b|utc", "time"), UTC)
     reading.add("output_mw", rows, factor * numbers(table, column, "point"))
     return reading

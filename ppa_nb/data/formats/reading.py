@@ -27,7 +27,7 @@ from ..zones import Zone, is_zone, other_zone
 
 _PUMPED = ("pumped_generation", "pumped_consumption")
 
-# %% ../../../nbs/data/formats/reading.ipynb #d271eb33
+# %% ../../../nbs/data/formats/reading.ipynb #c806acb7
 @dataclass(frozen=True)
 class Request:
     """The zone that a file should be for, the series it holds if it does not say, and what else it may leave open."""
@@ -61,6 +61,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     plant_mw: float | None = None
     account: Account = field(default_factory=Account)
+    columns: dict[str, str] = field(default_factory=dict)  # the header of a series, where its name does not show it
     unnamed: str | None = None  # the layout of a file that did not say what it holds
 
     def add(self, name: str, rows: Rows, values: Floats, energy: bool = False) -> None:

@@ -87,7 +87,7 @@ def _check_area(table: Table, zone: Zone, largest: float) -> None:
     if largest > {"AT": 12_000, "LU": 2_000}.get(zone.code, -np.inf):
         of_country(table.source, "DE", zone)
 
-# %% ../../../nbs/data/formats/smard.ipynb #e5f9b4bb
+# %% ../../../nbs/data/formats/smard.ipynb #c8b53651
 def _prices(reading: Reading, table: Table, rows: Rows, zone: Zone, mark: str) -> None:
     columns = [n for n in table.find(r".*\[") if is_zone(_title(table, n), zone, price=True)]
     if not columns:
@@ -109,6 +109,7 @@ def read_smard(table: Table, request: Request) -> Reading:
     date, mark = table.need("datum(?! bis)|date|start date", "Datum"), "comma" if table.find("datum") else "point"
     time = next(iter(table.find("(uhrzeit|anfang|time of day|start)$")), None)
     _refuse_forecast(table, request)
+    reading.columns = {name: table.header[n] for n, name in found.items()}
     values = {n: numbers(table, n, mark) for n in found}
     if any((values[n] > 0).any() for n, name in found.items() if name in ("lignite", "wind_offshore", "nuclear")):
         of_country(table.source, "DE", zone)

@@ -65,7 +65,7 @@ def across_as_down(sheet: pd.DataFrame) -> pd.DataFrame:
             return cells_of([*rows[:top], ["period", *names], *turned], np.arange(top + 1 + len(turned)) + 1)
     return sheet
 
-# %% ../../../nbs/data/user_files/deliveries.ipynb #f9ba5ce6
+# %% ../../../nbs/data/user_files/deliveries.ipynb #31720c57
 @dataclass(frozen=True)
 class DeliveryColumns:
     """The columns of each row's delivery or its `start`, of its `end`, and of the day on which it was `traded`."""
@@ -114,41 +114,35 @@ def with_ends_apart(table: Table) -> Table:
     return table
 
 
+def _single_column(table: Table, labelled: list[int], dated: list[int], delivered: list[int]) -> int:
+    """The one column that names the delivery. A year or a month beside a date merely repeats a part of it."""
+    own_labels = [n for n in labelled if not dated or n == 0 or table.is_text(n) or n in delivered]
+    if found := [n for n in own_labels if n in delivered] or own_labels or delivered:
+        return found[0]
+    return time_column(table) if dated else next(iter(table.find(_DELIVERY)), 0)
+
+
 def delivery_columns(table: Table) -> DeliveryColumns:
+    """The columns that hold labels or dates, each in the role that its name gives it."""
     labelled = [n for n in table.cells.columns if _has_labels(table, n)]
     dated = [n for n in dated_columns(table) if n not in labelled and re.fullmatch(_DATE, table.first(n))]
     timed, traded = sorted(dated + labelled), table.find(TRADED)
     ends = [n for n in timed if names_end(table.names[n]) or re.match(r"last (deliver|day)", table.names[n])]
-    delivered = [
-        n for n in timed if n not in traded + ends and (n in table.find(_DELIVERY) or START.search(table.names[n]))
-    ]
-    starts = [n for n in delivered if START.search(table.names[n]) or table.names[n].startswith("first")]
-    if ends and (paired := starts or delivered or [n for n in timed if n not in ends + traded]):
-        start, end = paired[0], ends[0]
-    else:
-        by_days = dated and not delivered and not any(map(table.is_text, labelled)) and 0 not in labelled
-        choice = [n for n in delivered if n in labelled] or ([] if by_days else labelled) or delivered
-        start, end = (choice or dated[:1] and [time_column(table)] or table.find(_DELIVERY)[:1] or [0])[0], None
-    others = [
-        n
-        for n in dated
-        if n not in (start, end) and n not in ends + delivered and not table.names[n].startswith("last")
-    ]
-    return DeliveryColumns(start, end, min(others, key=lambda n: n not in traded, default=None), [start, *timed])
+    rest = [n for n in timed if n not in traded + ends]
+    starts = [n for n in rest if START.search(table.names[n]) or table.names[n].startswith("first")]
+    delivered = [n for n in rest if n in starts or n in table.find(_DELIVERY)]
+    end = ends[0] if ends and rest else None
+    start = _single_column(table, labelled, dated, delivered) if end is None else (starts or delivered or rest)[0]
+    days = [n for n in dated if n not in (start, *ends, *delivered) and not table.names[n].startswith("last")]
+    return DeliveryColumns(start, end, min(days, key=lambda n: n not in traded, default=None), [start, *timed])
 
 
 def is_curve(table: Table) -> bool:
     """Whether the rows are delivery periods, unlike hours, trading days or a market's years."""
     columns = delivery_columns(table)
-    times = {
-        found[0] for row in rows_of(table.cells.head(30)) for cell in row if (found := re.search(r"\d:\d\d", cell))
-    }
-    if (
-        len(times) > 2
-        or len(table.header) > 23
-        or table.find(f"({HOUR}|{PERIOD})$")
-        and table.cells[columns.start].duplicated().any()
-    ):
+    times = set(re.findall(r"\d:\d\d", " ".join(cell for row in rows_of(table.cells.head(30)) for cell in row)))
+    numbered = table.find(f"({HOUR}|{PERIOD})$") and table.cells[columns.start].duplicated().any()
+    if len(times) > 4 or numbered or len(table.header) > 23:
         return False
     labelled = _has_labels(table, columns.start) and not table.first(columns.start).isdigit()
     return labelled or columns.end is not None or columns.traded is not None or columns.start in table.find(_DELIVERY)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_PLOTS', 'Attempt', 'Inspection', 'inspect']
 
-# %% ../../../nbs/data/user_files/inspection.ipynb #94779a70
+# %% ../../../nbs/data/user_files/inspection.ipynb #59fd3565
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -20,7 +20,8 @@ from ...core.keys import suggestion
 from ...core.plotting import new_figure
 from ..arguments import converting
 from ..formats.column_names import UNITS, series_name
-from ..formats.detect import read_file
+from ..formats.detect import is_export, read_file
+from ..formats.omie import is_omie
 from ..formats.plain.meters import direction
 from ..formats.plain.value_columns import OUTPUT_NAMES
 from ..formats.reading import Reading, Request, add_parts
@@ -160,13 +161,14 @@ def _doubts(found: Inspection) -> list[str]:
         doubts += solar_doubts(output, get_zone(found.zone)) if solar and found.zone else []
     return [f"{found.file} {doubt}" for doubt in doubts]
 
-# %% ../../../nbs/data/user_files/inspection.ipynb #3461efd3
+# %% ../../../nbs/data/user_files/inspection.ipynb #ba2e4de0
 def _table(path: str, options: Options) -> Table | None:
-    """The file as a table, unless it is none."""
+    """The file as a table, unless it is none or a known source's export."""
     with suppress(InputError):
         if not re.match(rb"\W*[<{\[]|\x1f\x8b", content := read_bytes(path)):
             sheet, separator = read_cells(content, path, options.sheet)
-            return table_in(across_as_down(sheet), separator, path, options)
+            if not is_omie(sheet) and not is_export(table_in(sheet, separator, path, options)):
+                return table_in(across_as_down(sheet), separator, path, options)
     return None
 
 
@@ -183,7 +185,7 @@ def _likely_series(table: Table) -> list[str]:
         return ["price"]
     directions, words = {direction(text) for text in texts}, [split_unit(text)[0] for text in texts]
     simulated = any(re.fullmatch("|".join([*OUTPUT_NAMES, "capacity factor|yield.*"]), text) for text in words)
-    return ["load"] * ("offtake" in directions) + ["output_mw"] * ("output" in directions or simulated) or ["load"]
+    return ["load"] * ("offtake" in directions) + ["output_mw"] * ("output" in directions or simulated)
 
 
 def _likely_curves(table: Table) -> list[str]:
@@ -195,7 +197,9 @@ def _likely_curves(table: Table) -> list[str]:
 
 def _attempts(table: Table | None, column: str | None) -> list[Attempt]:
     """Each way to read the file, with the names of the series to ask for. None asks for those that the file names."""
-    series = [column] * (column in (*UNITS, "volume_mw")) if column else _likely_series(table) if table else []
+    series = (
+        [column] * (column in (*UNITS, "volume_mw")) if column else _likely_series(table) or ["load"] if table else []
+    )
     curves = [column] if column else _likely_curves(table) if table else []
     market = [] if column or table and table.options.header else [None]
     in_order: list[Attempt] = [(_as_series, market), (_as_series, series), (_as_curve, curves)]
@@ -215,6 +219,10 @@ def _read(file: str, zone: Zone, column: str | None, options: Options) -> Inspec
         if any(isinstance(error, Ambiguous | OtherZoneError) for error in errors[failed:]):
             raise errors[failed]
         if found.summaries:
+            if table and not column and names == ["load"] and not _likely_series(table):
+                found.warnings.append(
+                    f"{file} does not say what it holds, and is shown as a load. Name it with --column."
+                )
             found.warnings.extend([*map(str, errors[failed:]), *_doubts(found)])
             return found
     raise next((error for error in errors if "does not say what it holds" not in str(error)), errors[0])

@@ -166,11 +166,25 @@ def relative_delivery(label: str, traded: date) -> Delivery | None:
     year, month = divmod(((12 * traded.year + traded.month - 1) // count + int(found[3])) * count, 12)
     return Delivery.of_months(year, month + 1, count)
 
-# %% ../../../nbs/data/user_files/products.ipynb #4ffe127f
+# %% ../../../nbs/data/user_files/products.ipynb #ecf7872b
 def _months_of(delivery: Delivery) -> dict[str, int]:
     """The days of each of its months."""
     edges = np.datetime64(delivery.first, "M") + np.arange(delivery.months + 1)
     return dict(zip(map(str, edges), np.diff(edges.astype("datetime64[D]")).astype(int).tolist(), strict=False))
+
+
+def _spread(delivery: Delivery, rate: float, settled: dict[str, float]) -> dict[str, float]:
+    """The rate of each month that is not `settled`, such that the whole delivery has `rate`."""
+    months = _months_of(delivery)
+    free = {month: days for month, days in months.items() if month not in settled}
+    left = rate * delivery.days - sum(settled[month] * days for month, days in months.items() if month in settled)
+    return {month: rate if len(free) == len(months) else left / sum(free.values()) for month in free}
+
+
+def _over(delivery: Delivery, rates: dict[str, float], total: bool) -> float:
+    """The mean or the total of a delivery, from the rates of its months."""
+    amount = sum(rates[month] * days for month, days in _months_of(delivery).items())
+    return round(amount if total else amount / delivery.days, 9)
 
 
 def by_period(
@@ -178,27 +192,20 @@ def by_period(
 ) -> dict[str, float]:
     """Values by `2027`, `2027-01` or `2027-01-31`. They are their periods' means, or else each one's `total`."""
     table: dict[str, float] = {}
-    daily: dict[str, float] = {}  # for each month that is settled, its mean, or its total for a day
-    for delivery in sorted(values, key=lambda one: (one.months or -1 / one.days, one.is_years, one)):
-        rate, months = values[delivery] / (delivery.days if total else 1), _months_of(delivery)
-        if not months:
+    rates: dict[str, float] = {}  # of each month that is settled: its mean, or its total for one day
+    for delivery in sorted(values, key=lambda one: (one.months or one.days / 1e6, one.is_years, one)):
+        value = values[delivery]
+        rate = value / delivery.days if total else value
+        rates |= (new := _spread(delivery, rate, rates))
+        if not delivery.months:
             table = dict.fromkeys(pd.date_range(delivery.first, delivery.last).strftime("%Y-%m-%d"), rate) | table
-            continue
-        free = {month: days for month, days in months.items() if month not in daily}
-        left = rate * delivery.days - sum(daily[month] * days for month, days in months.items() if month in daily)
-        if not free and abs(left) > 0.01 * abs(rate) * delivery.days and delivery.label != str(delivery.first.year):
+        elif delivery.months == 1 or delivery.label.isdigit():
+            table[delivery.label] = value
+        elif new:
+            keys = dict.fromkeys(month[:4] if delivery.is_years else month for month in new)
+            table |= {key: _over(parse_delivery(key), rates, total) for key in keys}
+        elif not np.isclose(_over(delivery, rates, total), value, rtol=0.01):
             note(f"{delivery.label} does not agree with the shorter periods that fill it, and was left out.")
-        daily |= dict.fromkeys(free, rate if len(free) == len(months) else left / max(sum(free.values()), 1))
-        if delivery.months == 1 or delivery.is_years and delivery.months == 12:
-            table[delivery.label] = values[delivery]
-        elif delivery.is_years:
-            for year in sorted({month[:4] for month in free}):
-                own = _months_of(Delivery.of_months(int(year), 1, 12))
-                table[year] = round(
-                    sum(daily[month] * days for month, days in own.items()) / (1 if total else sum(own.values())), 9
-                )
-        else:
-            table |= {month: daily[month] * (days if total else 1) for month, days in free.items()}
     return dict(sorted(table.items()))
 
 

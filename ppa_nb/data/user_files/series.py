@@ -23,7 +23,7 @@ from ..resampling import quarter_means
 from .summary import FileSummary, announce, summarise_hours
 from ..zones import Zone, get_zone
 
-# %% ../../../nbs/data/user_files/series.ipynb #e52d9e7a
+# %% ../../../nbs/data/user_files/series.ipynb #efc3584c
 @dataclass(frozen=True, eq=False)
 class FileSeries:
     """One series of a file, from its first time to its last, with NaN where it is unknown.
@@ -47,7 +47,11 @@ def column_of(reading: Reading, name: str) -> str | None:
     """The header that a series was read from, as far as that is known."""
     taken = [header for header in dict.fromkeys(reading.account.columns) if header]
     named = [header for header in taken if series_name(header.partition("[")[0]) == name]
-    return " + ".join(taken if len(reading.series) + len(reading.daily) == 1 else named) or None
+    return (
+        reading.columns.get(name)
+        or " + ".join(taken if len(reading.series) + len(reading.daily) == 1 else named)
+        or None
+    )
 
 
 def series_in(source: str, readings: list[Reading], name: str) -> FileSeries:

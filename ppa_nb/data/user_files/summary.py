@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['FileSummary', 'summary_table', 'summarise', 'summarise_hours', 'recording', 'announce']
 
-# %% ../../../nbs/data/user_files/summary.ipynb #d7533245
+# %% ../../../nbs/data/user_files/summary.ipynb #3b797cca
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..formats.column_names import UNITS
 from ..parsing.account import Account
 from ..units import shown, split_unit
 
-# %% ../../../nbs/data/user_files/summary.ipynb #833eea08
+# %% ../../../nbs/data/user_files/summary.ipynb #87915991
 @dataclass(frozen=True)
 class FileSummary:
     """How one series of a file was read.
@@ -69,6 +70,12 @@ class FileSummary:
             "Gaps": "-" if self.gaps is None else gaps,
             "Total": mean if self.total_mwh is None else f"{_figure(self.total_mwh)} MWh, {mean}",
         }
+
+    def table(self) -> pd.DataFrame:
+        """The main facts as rows of text, under the file's name."""
+        facts = self.in_words()
+        name = PurePath(facts.pop("File")).name
+        return pd.DataFrame(list(facts.items()), columns=[name, "As it was read"])
 
 
 def _figure(value: float) -> str:

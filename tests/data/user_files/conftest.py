@@ -1,6 +1,9 @@
+import random
 import warnings
 
 import pytest
+
+JUNK = [b"", b"\xff", b'"', b",", b";", b"\n", b"-", b"0", b"9" * 25, b"nan", b" ", b":"]
 
 
 @pytest.fixture
@@ -24,3 +27,17 @@ def said():
             return read(*args, **options), " ".join(str(warning.message) for warning in caught)
 
     return call
+
+
+@pytest.fixture
+def damaged():
+    """Call it with a file's content and a seed to get it with a few bytes replaced, most often near the top."""
+
+    def damage(content, seed):
+        draw, content = random.Random(seed), content.encode() if isinstance(content, str) else content
+        for _ in range(draw.randint(1, 3)):
+            at = int(draw.random() ** 3 * len(content))
+            content = content[:at] + draw.choice(JUNK) + content[at + draw.choice([0, 1, 3, 11, 60, 10**6]) :]
+        return content
+
+    return damage

@@ -1,6 +1,7 @@
 """Product labels, and curves as brokers, exchanges and spreadsheets write them."""
 
 import io
+import math
 import re
 from datetime import date, datetime
 
@@ -213,3 +214,13 @@ def test_forwards_of_an_earlier_day_and_of_another_zone(saved):
         read_forwards(file, "base", "ES", date(2026, 11, 1))
     with pytest.raises(InputError, match="is for DE and ES, not FR base power"):
         read_forwards(file, "base", "FR")
+
+
+@pytest.mark.filterwarnings("ignore::ppa_nb.PpaWarning")
+def test_a_damaged_curve_gives_values_or_a_clear_error(saved, damaged):
+    for seed, (content, _) in enumerate([*CURVES.values()] * 2):
+        file = saved(damaged(content, seed))
+        try:
+            assert all(map(math.isfinite, read_periods(file, "gas_price").values()))
+        except InputError as error:
+            assert str(error).startswith(str(file))

@@ -213,6 +213,7 @@ LOADS = {
             ("Sat", 60, "number of each period"),
         )
     },
+    "midnight beside its hour": (table("Date;Hour;kW", lambda t: f"{t.normalize()};{t.hour + 1};{kw(t)}"), {}, None),
     "an hour and its quarter": (
         table("Fecha;Hora;Cuarto;kW", lambda t: f"{t:%F};{t.hour + 1};{t.minute // 15 + 1};{kw(t)}", QUARTERS),
         LOCAL,
@@ -439,5 +440,19 @@ def test_quarter_hours_are_kept_and_a_missing_one_stays_unknown(saved, said):
     assert found.minutes == 15
 
 
+def test_hours_from_zero_need_no_whole_day(saved):
+    assert len(read_series(saved("Date;Hour;kW\n2027-06-14;0;1\n2027-06-14;1;1\n"), "load", "ES", **LOCAL)) == 2
+
+
 def test_a_fixed_volume(saved):
     assert read_series(saved("time,volume_mw\n2027-06-14 12:00,5\n"), "volume_mw", "ES").tolist() == [5]
+
+
+@pytest.mark.filterwarnings("ignore::ppa_nb.PpaWarning")
+def test_a_damaged_file_gives_values_or_a_clear_error(saved, damaged):
+    for seed, (content, options, _) in enumerate([*LOADS.values(), *PROFILES.values()]):
+        file = saved(damaged(content, seed))
+        try:
+            assert np.isfinite(read_series(file, "load" if seed < len(LOADS) else "output_mw", "ES", **options).max())
+        except InputError as error:
+            assert str(error).startswith(str(file))

@@ -47,7 +47,7 @@ SK svk slovakia slowakei slovaquie eslovaquia
 """
 _COUNTRIES = {name: line[:2] for line in _COUNTRY_NAMES.strip().splitlines() for name in line.split()[1:]}
 
-# %% ../../../../nbs/data/formats/plain/areas.ipynb #f274c9ff
+# %% ../../../../nbs/data/formats/plain/areas.ipynb #650ce0a1
 def countries_in(text: str) -> set[str]:
     """The ISO codes of the countries that a text names in full."""
     return {_COUNTRIES[word] for word in re.findall("[a-z]{5,}", fold(text)) if word in _COUNTRIES}
@@ -74,6 +74,8 @@ def _in_column(table: Table, column: int, zone: Zone, price: bool) -> Table:
     if national and zone.code != zone.country:
         table.account.note(f"The column {label} says {quoted(national[0])}, a country. It was read as {zone.code}.")
     ours += national
+    if not zone.code and len(areas) == 1 and _country(areas[0]) not in ZONES and not find_zone(areas[0]):
+        ours = areas  # no zone was asked for, and none is named
     if not ours and (known := [area for area in areas if _country(area)]):
         raise _refusal(table, known[0], zone)
     if not ours:

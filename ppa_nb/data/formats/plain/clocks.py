@@ -41,7 +41,7 @@ class Conventions:
     stamps: str | None = None
     dates: str | None = None
 
-# %% ../../../../nbs/data/formats/plain/clocks.ipynb #cf0e5bc9
+# %% ../../../../nbs/data/formats/plain/clocks.ipynb #cc3909cd
 def _said(clock: tzinfo, place: str) -> Statement[tzinfo]:
     return Statement(clock, str(clock), place, offsets_of(clock))
 
@@ -114,14 +114,14 @@ def clock_of_table(
         return clock
     if usual.timezone:
         return table.account.decide(
-            "clock", [_said(named_clock(usual.timezone, zone.timezone), f"the habit of a {usual.kind}")]
+            "clock", [_said(named_clock(usual.timezone, zone.timezone), f"the convention of a {usual.kind}")]
         )
     if "year" in table.account.facts:
         clock = named_clock("standard", zone.timezone)
         table.account.note(
             f"A typical year names no clock, and was read in standard time, {clock}. The option timezone sets another."
         )
-        return table.account.decide("clock", [_said(clock, "the habit of typical years")])
+        return table.account.decide("clock", [_said(clock, "the convention of typical years")])
     if [table.names[n] for n in columns] == ["time"] and (stamps.offset.isna() & (stamps.label < 0)).all():
         if _skips_spring_hour(stamps, zone):
             raise table.error(f"'time' should be UTC, but skips the hour that local clocks skip. {ASK_TIMEZONE}")
@@ -129,7 +129,7 @@ def clock_of_table(
         return table.account.decide("clock", [_said(UTC, "the column's name, time")])
     return None
 
-# %% ../../../../nbs/data/formats/plain/clocks.ipynb #12b2bccd
+# %% ../../../../nbs/data/formats/plain/clocks.ipynb #de503367
 def names_end(name: str) -> bool:
     return bool(END.search(name)) and not START.search(name)
 
@@ -146,7 +146,7 @@ def stated_stamps(table: Table, columns: list[int], usual: Conventions) -> str |
     for line in map(fold, table.above + table.below):
         if not re.search(r"\d[-/.]\d+[-/.]\d", line):  # unlike the start and end of the whole file
             said += [(side, "the title") for side, pattern in _TITLED.items() if re.search(pattern, line)]
-    said += [(usual.stamps, f"the habit of a {usual.kind}")] if usual.stamps and not said else []
+    said += [(usual.stamps, f"the convention of a {usual.kind}")] if usual.stamps and not said else []
     return table.account.decide("stamps", [Statement(side, side, place) for side, place in said])
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['period_number', 'period_numbers', 'period_lengths', 'numbered_rows']
 
-# %% ../../../../nbs/data/formats/plain/numbered_periods.ipynb #fcff9123
+# %% ../../../../nbs/data/formats/plain/numbered_periods.ipynb #ae40b058
 import re
 from datetime import tzinfo
 
@@ -18,10 +18,11 @@ from ...parsing.options import settle
 from ...parsing.table import Table
 from ...parsing.text import fold
 from ...parsing.timestamps import NOWHERE, to_utc
+from ...parsing.vocabulary import HOUR
 
 _LENGTHS = {hours * 60 // minutes: minutes for hours in (23, 24, 25) for minutes in (60, 30, 15, 10, 5)}
 
-# %% ../../../../nbs/data/formats/plain/numbered_periods.ipynb #995d48a0
+# %% ../../../../nbs/data/formats/plain/numbered_periods.ipynb #81080b7f
 def period_number(cell: str) -> float:
     """The number in `14`, `H14`, `3B`, `H14Q2` or `13-14`, which is the 14th hour. NaN for anything else."""
     text = fold(cell)
@@ -50,6 +51,8 @@ def period_lengths(table: Table, column: int, days: np.ndarray, positions: np.nd
     lengths = (pd.Series(positions).groupby(days).max() + 1).map(_LENGTHS)
     if len(lengths) > 1 and lengths.iloc[-1] > lengths.iloc[-2]:
         lengths.iloc[-1] = np.nan
+    if lengths.isna().all() and column in table.find(f"({HOUR})(?![a-z])") and period_numbers(table, column).min() == 0:
+        return np.full(len(days), 60)
     if lengths.isna().all():
         doubt = "does not run through a whole day, as from 0 to 23 or from 1 to 24, so the length of a row is unclear."
         raise table.error(f"{table.label(column)} {doubt} {settle('interval', '1h', '15min')}")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TRADED', 'TimeColumns', 'dated_columns', 'time_column', 'find_time', 'Timing', 'days_of', 'read_time']
 
-# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #da137078
+# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #c2895a03
 import re
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
@@ -34,9 +34,10 @@ from ...zones import Zone
 
 TRADED = r".*(trade|trading|quot|handel|borsen|negoci|cotation|as.of|business|valuation|publi|updat|creat|modif)"
 _TIME_OF_DAY = r"\d\d?[:h]\d\d"
+_MIDNIGHT = r"[ t]0?0:00(:00(\.0+)?)?(z|[-+]\d\d:?\d\d)?$"
 _CALENDAR = rf"({YEAR}|{MONTH}|{DAY}|{MINUTE}|week(day)?|day of \w+|hours? (of|since|in).*|dst|(summer|winter) ?time)$"
 
-# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #81123e8b
+# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #fb02be74
 @dataclass(frozen=True)
 class TimeColumns:
     """The columns of the `date`, the `time` of day or numbered `period`, and the `end`. `used` are all on time."""
@@ -90,26 +91,30 @@ def _period_column(table: Table, date: int) -> int | None:
     return None
 
 
+def _has_time_of_day(table: Table, date: int) -> bool:
+    """Whether a column of dates has times too. A spreadsheet writes midnight after a bare date."""
+    cells = [fold(cell) for cell in table.cells[date].head(200).unique() if cell]
+    return any(re.search(r"\d[:h]\d\d|^\d{5}[.,]\d|^\d{10}", cell) and not re.search(_MIDNIGHT, cell) for cell in cells)
+
+
+def _end_column(table: Table, start: int, among: list[int]) -> int | None:
+    """The column of each row's end, unlike one that repeats the end of the whole file."""
+    ends = [n for n in among if names_end(table.names[n]) and not names_end(table.names[start])]
+    return next((n for n in ends if 3 * len(table.distinct(n)[1]) > len(table.distinct(start)[1])), None)
+
+
 def find_time(table: Table) -> TimeColumns:
-    date, dated = time_column(table), dated_columns(table)
-    clocks = [
-        n for n in table.cells.columns if re.match(_TIME_OF_DAY, table.first(n)) and n not in table.find(ZONE_NAME)
-    ]
-    timed = re.search(r"\d[:h]\d\d|^\d{5}[.,]\d|^\d{10}", table.first(date)) and not all(
-        re.search(r"[ t]0?0:00(:00(\.0+)?)?$", fold(cell)) for cell in table.cells[date].head(200).unique()
-    )
-    time = None if timed else min(clocks, key=lambda n: names_end(table.names[n]), default=None)
-    period = None if timed or time is not None else _period_column(table, date)
-    start = date if time is None else time
-    ends = [n for n in (dated if time is None else clocks) if names_end(table.names[n]) and n != start]
-    ends = [n for n in ends if 3 * len(table.distinct(n)[1]) > len(table.distinct(start)[1])]
-    used = [
-        *dated,
-        *clocks,
-        *table.find(f"{_CALENDAR}|({HOUR}|{PERIOD})$|{ZONE_NAME}"),
-        *([] if period is None else [period]),
-    ]
-    return TimeColumns(date, time, period, ends[0] if ends and not names_end(table.names[start]) else None, used)
+    """Which columns say when each row is."""
+    date, dated, zones = time_column(table), dated_columns(table), table.find(ZONE_NAME)
+    clocks = [n for n in table.cells.columns if re.match(_TIME_OF_DAY, table.first(n)) and n not in zones]
+    used = [*dated, *clocks, *zones, *table.find(f"{_CALENDAR}|({HOUR}|{PERIOD})$")]
+    if _has_time_of_day(table, date):
+        return TimeColumns(date, None, None, _end_column(table, date, dated), used)
+    if clocks:
+        time = min(clocks, key=lambda n: names_end(table.names[n]))
+        return TimeColumns(date, time, None, _end_column(table, time, clocks), used)
+    period = _period_column(table, date)
+    return TimeColumns(date, None, period, _end_column(table, date, dated), used if period is None else [*used, period])
 
 
 def _with_every_date(table: Table, columns: TimeColumns) -> Table:
@@ -213,7 +218,14 @@ def _stamped(
     starts = _from_ends(table, codes, stamps, clock) if ends else to_utc(table, codes, stamps, clock)
     return Timing(Rows(starts, lengths), ends)
 
-# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #739751dd
+# %% ../../../../nbs/data/formats/plain/time_columns.ipynb #844698ee
+def _clock_of_offsets(stamps: pd.DataFrame, zone: Zone) -> str:
+    """The zone's own clock if the stamps have its offsets, and else the first of them."""
+    times = as_index((stamps.wall - stamps.offset).to_numpy(np.int64)).tz_convert(zone.timezone)
+    own = (times.tz_localize(None) == as_index(stamps.wall.to_numpy()).tz_localize(None)).all()
+    return "local" if own else f"UTC{stamps.offset.iloc[0] / 60:+g}"
+
+
 def _numbered(
     table: Table, columns: TimeColumns, zone: Zone, usual: Conventions, ends: np.ndarray | None = None
 ) -> Timing:
@@ -233,7 +245,9 @@ def _numbered(
     else:
         lengths = np.full(len(ends), table.options.minutes or steps_of(ends).min(initial=60))
         positions, table.account.facts["stamps"] = ends // lengths - 1, "end, since the times of a day run to 24:00"
-    clock = clock_of_table(table, [columns.date, column], stamps, zone, usual)
+    if stamps.offset.notna().all():  # that of each midnight
+        usual = replace(usual, timezone=_clock_of_offsets(stamps, zone))
+    clock = clock_of_table(table, [columns.date, column], stamps.assign(offset=np.nan), zone, usual)
     return Timing(numbered_rows(table, each, positions, lengths, clock), ends=True, numbered=True)
 
 
