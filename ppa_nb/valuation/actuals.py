@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['running_hours', 'settled_so_far']
 
-# %% ../../nbs/valuation/actuals.ipynb #3ba6c4ff
+# %% ../../nbs/valuation/actuals.ipynb #fd113f4c
 from contextlib import suppress
 
 import numpy as np
@@ -13,7 +13,8 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.stored import Floats
-from .case.case import Case, at
+from .case.case import Case
+from .case.contents import at
 from .case.scenarios import CaseScenario
 from .case.schedules import exactly
 from .case.timeline import Timeline, timeline

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Averaged', 'average']
 
-# %% ../../nbs/valuation/averaging.ipynb #aed905d5
+# %% ../../nbs/valuation/averaging.ipynb #5b23c693
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -13,7 +13,7 @@ from typing import TypeVar
 from .anchoring.draws import Draws
 from .anchoring.result import Anchoring
 from .anchoring.scenario import anchor_scenario, by_zone
-from .case.case import at
+from .case.contents import at
 from .expectation import Expectation, Tally
 from .own_prices import OwnPrices
 from .portfolio import Portfolio

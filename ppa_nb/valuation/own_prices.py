@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['OwnPrices', 'own_prices']
 
-# %% ../../nbs/valuation/own_prices.ipynb #d3994b34
+# %% ../../nbs/valuation/own_prices.ipynb #fb3d330d
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.stored import Floats
-from .case.case import Case, at
+from .case.case import Case
+from .case.contents import at
 from .case.plant import Plant
 from .case.scenarios import CaseScenario
 from .case.schedules import exactly

@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['RISK_PATHS', 'SEEDS', 'SOLVERS', 'check_options', 'preflight']
 
-# %% ../../nbs/valuation/preflight.ipynb #9f33e904
+# %% ../../nbs/valuation/preflight.ipynb #8c076060
 from collections.abc import Iterator
 from datetime import timedelta
 
 from ..core.errors import InputError
 from ..models.card import ModelCard
 from .case.battery import size_cautions
-from .case.case import Case, at
+from .case.case import Case
+from .case.contents import at
 from .case.fields import Between
 from .case.file_checks import file_cautions
 from .case.forwards import refuse_delivered

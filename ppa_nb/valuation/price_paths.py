@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PriceSource', 'SimulatedScenario', 'ScenarioBuilder']
 
-# %% ../../nbs/valuation/price_paths.ipynb #09770f22
+# %% ../../nbs/valuation/price_paths.ipynb #8678e372
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -19,7 +19,8 @@ from ..models.interface import PriceModel
 from ..outlook.fitted_outlook import Outlook
 from ..outlook.joint_paths import JointPaths
 from ..outlook.risk_drivers import RiskDrivers
-from .case.case import Case, at
+from .case.case import Case
+from .case.contents import at
 from .case.plant import Generator, Plant, generator
 from .case.scenarios import CaseScenario
 from .case.timeline import Timeline, whole_years

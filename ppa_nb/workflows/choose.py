@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['choose']
 
-# %% ../../nbs/workflows/choose.ipynb #4327edc0
+# %% ../../nbs/workflows/choose.ipynb #e835af28
 from collections.abc import Mapping
 from math import ceil
 from pathlib import Path
@@ -14,7 +14,8 @@ from typing import Any
 from ..core.errors import InputError, warn
 from ..core.keys import suggestion
 from ..data.arguments import converting
-from ..valuation.case.case import Case, at, load_case
+from ..valuation.case.case import Case, load_case
+from ..valuation.case.contents import at
 from ..valuation.case.fields import Between
 from ..valuation.engine import check_options, value_case
 from ..valuation.mix.choice import Choice, choose_among

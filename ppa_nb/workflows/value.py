@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['model_parts', 'value']
 
-# %% ../../nbs/workflows/value.ipynb #21c01df6
+# %% ../../nbs/workflows/value.ipynb #69bb66d9
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,8 @@ from ..data.arguments import converting
 from ..models.card import ModelCard
 from ..models.interface import PriceModel
 from ..outlook.fitted_outlook import Outlook
-from ..valuation.case.case import WEATHER_PATHS, Case, at, load_case
+from ..valuation.case.case import Case, load_case
+from ..valuation.case.contents import WEATHER_PATHS, at
 from ..valuation.engine import value_case
 from ..valuation.preflight import check_options
 from ..valuation.result import Valuation

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_KEPT_BYTES', 'SHARE_OUTSIDE_TERM', 'Draws', 'expected_parts']
 
-# %% ../../../nbs/valuation/anchoring/draws.ipynb #edc1329a
+# %% ../../../nbs/valuation/anchoring/draws.ipynb #ba136309
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
@@ -16,6 +16,7 @@ import numpy as np
 from ...core.parallel.pmap import pmap
 from ...core.stored import Floats
 from ..case.timeline import Timeline, timeline
+from ..correction.zones import ZoneCorrection
 from ..portfolio import PricePath
 from ..price_paths import PriceSource, ScenarioBuilder, SimulatedScenario
 from ..sampling.balanced_weather import BalancedWeather
@@ -72,7 +73,16 @@ def _outside(term: Timeline, first: date, last: date) -> Iterator[Timeline]:
         if start <= end:
             yield timeline(term.zone, start, end)
 
-# %% ../../../nbs/valuation/anchoring/draws.ipynb #81a3837e
+# %% ../../../nbs/valuation/anchoring/draws.ipynb #e8f94c78
+def _extended(correction: ZoneCorrection | None, days: Timeline) -> ZoneCorrection | None:
+    """The correction for left-out zones on days outside the term: that of the term's nearest year."""
+    if correction is None:
+        return None
+    years = correction.hours.years
+    nearest = np.clip(days.years, years[0], years[-1]) - years[0]
+    return replace(correction, factors={zone: rows[nearest] for zone, rows in correction.factors.items()}, hours=days)
+
+# %% ../../../nbs/valuation/anchoring/draws.ipynb #35913958
 def expected_parts(
     builder: ScenarioBuilder,
     name: str,
@@ -89,7 +99,12 @@ def expected_parts(
     parts[:, span.between(term.first, term.last)] = draws.mean(zone)
     for days in _outside(term, *quoted):
         pairs = max(1, int(SHARE_OUTSIDE_TERM * source.count * len(term.years) / len(days.years) / 2))
-        market = replace(source, input_paths=builder.input_paths(name, days), plants=())
+        market = replace(
+            source,
+            input_paths=builder.input_paths(name, days),
+            plants=(),
+            correction=_extended(source.correction, days),
+        )
         drawn = pmap(_draw, range(min(2 * pairs, source.count)), shared=(market, True), scheduler=scheduler)
         parts[:, span.between(days.first, days.last)] = np.mean(
             [_parts(p.prices[zone], sun[zone]) for p, sun in drawn], axis=0

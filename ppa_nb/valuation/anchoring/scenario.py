@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['anchor_scenario', 'by_zone']
 
-# %% ../../../nbs/valuation/anchoring/scenario.ipynb #9e8f3dbf
+# %% ../../../nbs/valuation/anchoring/scenario.ipynb #9556ea02
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -18,7 +18,8 @@ from ...outlook.forwards.quotes import DeliveryDays, Quote, reconcile
 from .draws import Draws, expected_parts
 from .plausibility import conflicts, far_from_model, out_of_date, strained
 from .result import Anchoring
-from ..case.case import Case, at
+from ..case.case import Case
+from ..case.contents import at
 from ..case.timeline import Timeline
 from ..price_paths import ScenarioBuilder, SimulatedScenario
 

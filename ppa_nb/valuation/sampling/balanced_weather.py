@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CANDIDATE_PATH_YEARS', 'BalancedWeather', 'balanced_order', 'balanced_weather']
 
-# %% ../../../nbs/valuation/sampling/balanced_weather.ipynb #78944f9c
+# %% ../../../nbs/valuation/sampling/balanced_weather.ipynb #258182c3
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -22,7 +22,8 @@ from ...outlook.joint_paths import REFERENCE_START
 from ...outlook.ready.scenarios import reference_scenario
 from ...outlook.scenario import Scenario
 from ...outlook.scenario_paths import ScenarioPaths
-from ..case.case import Case, at
+from ..case.case import Case
+from ..case.contents import at
 from ..case.plant import Generator, generator
 from ..case.timeline import Timeline
 from .path_years import paths_for
