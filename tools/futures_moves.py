@@ -51,7 +51,7 @@ def model_moves(zone: str, paths: int) -> tuple[pd.Series, pd.Series]:
     table = {"zone": zone, "valuation_date": TODAY, "plant": {"technology": "solar", "capacity_mw": 1}}
     case = load_case(table | {"contract": term, "scenarios": {"central": {"based_on": "reference"}}})
     model = load_model(zone)
-    source = ScenarioBuilder(case, model.price, {zone: model.outlook}, 0, "native").prepare("central")
+    source = ScenarioBuilder(case, model.system, model.outlooks, 0, "native").prepare("central")
     # Paths 2k and 2k + 1 mirror each other, so one of each pair tells as much about a spread as both.
     logs = np.array(list(pmap(_path, range(0, 2 * paths, 2), shared=(source, case.hours), label=zone)))
     logs -= logs.mean(axis=0)
@@ -82,4 +82,4 @@ def main(file: Path, paths: int) -> None:
 if __name__ == "__main__":
     if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) == 3 else 200)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) == 3 else 100)

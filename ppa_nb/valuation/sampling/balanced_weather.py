@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = ['CANDIDATE_PATH_YEARS', 'BalancedWeather', 'balanced_order', 'balanced_weather']
 
-# %% ../../../nbs/valuation/sampling/balanced_weather.ipynb #258182c3
+# %% ../../../nbs/valuation/sampling/balanced_weather.ipynb #ff896c18
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -26,7 +28,7 @@ from ..case.case import Case
 from ..case.contents import at
 from ..case.plant import Generator, generator
 from ..case.timeline import Timeline
-from .path_years import paths_for
+from .path_years import AIM, paths_for
 
 CANDIDATE_PATH_YEARS = 800
 _SUPPLY = ("solar", "wind_onshore", "wind_offshore", "run_of_river", "reservoir", "rest", "nuclear_available")
@@ -89,7 +91,7 @@ def balanced_order(controls: Floats) -> list[int]:
         total += controls[order[-1]]
     return order
 
-# %% ../../../nbs/valuation/sampling/balanced_weather.ipynb #d24a9fbf
+# %% ../../../nbs/valuation/sampling/balanced_weather.ipynb #c3b1d231
 def _typical_paths(outlook: Outlook, hours: Timeline) -> ScenarioPaths:
     if hours.first >= REFERENCE_START and (reference := reference_scenario(outlook.zone)):
         with suppress(InputError):  # a model of a user's own data may be out of scale with the reference
@@ -97,26 +99,38 @@ def _typical_paths(outlook: Outlook, hours: Timeline) -> ScenarioPaths:
     return outlook.plan(Scenario(), hours.first, hours.last)
 
 
+def _rough_market(case: Case, model: PriceModel, outlook: Outlook, seed: int) -> _RoughMarket:
+    paths, (key, parts) = _typical_paths(outlook, case.hours), case.plant_of("contract")
+    with at(case.source), at(key):
+        plant = [generator(part, outlook) for part in parts]
+    pilot = paths.path(seed, 0)
+    hourly = _tightness(pilot), model.simulate(pilot, fast=True).price
+    curves = list(map(_curve, *(np.split(values, case.hours.year_starts[1:]) for values in hourly)))
+    return _RoughMarket(paths, plant, curves, case.hours, seed)
+
+# %% ../../../nbs/valuation/sampling/balanced_weather.ipynb #25abcb9d
+def _deviations(sides: list[Floats]) -> tuple[Floats, Floats, float]:
+    """Each pair's worth less what its volume is worth on average, by year; the mean volumes; and the pairs needed."""
+    worth, volume = np.moveaxis(np.array(sides), 1, 0)
+    deviation = worth - worth.sum() / max(volume.sum(), 1e-9) * volume
+    needed = deviation.var(axis=0, ddof=1).sum() / max(AIM * abs(worth.sum(axis=1).mean()), 1e-9) ** 2
+    return deviation - deviation.mean(axis=0), volume.mean(axis=0), needed
+
+
 def balanced_weather(
     case: Case, model: PriceModel, outlook: Outlook, seed: int, scheduler: str | None = None
 ) -> BalancedWeather | None:
     """The order of the weather for a case. None where it would not pay, or where the case states its paths."""
-    hours, candidates = case.hours, paths_for(case.hours, CANDIDATE_PATH_YEARS) // 2
+    fewest, most = paths_for(case.hours) // 2, paths_for(case.hours, CANDIDATE_PATH_YEARS) // 2
     simulated = any(not scenario.prices and scenario.weather == "simulated" for scenario in case.scenarios.values())
-    if not outlook.noise.shared or not simulated or case.weather_paths or candidates < 2 * paths_for(hours):
+    if not outlook.noise.shared or not simulated or case.weather_paths or most < 4 * fewest:
         return None
-    paths, (key, parts) = _typical_paths(outlook, hours), case.plant_of("contract")
-    with at(case.source), at(key):
-        plant = [generator(part, outlook) for part in parts]
-    pilot = paths.path(seed, 0)
-    years = (
-        np.split(values, hours.year_starts[1:])
-        for values in (_tightness(pilot), model.simulate(pilot, fast=True).price)
-    )
-    market = _RoughMarket(paths, plant, list(map(_curve, *years)), hours, seed)
-    sides = pmap(_pair_sides, range(candidates), shared=market, scheduler=scheduler, label="Choosing the weather")
-    worth, volume = np.moveaxis(np.array(list(sides)), 1, 0)
-    deviation = worth - worth.sum() / max(volume.sum(), 1e-9) * volume
-    deviation -= deviation.mean(axis=0)
+    market = _rough_market(case, model, outlook, seed)
+    draw = partial(pmap, _pair_sides, shared=market, scheduler=scheduler, label="Choosing the weather")
+    sides = list(draw(range(fewest + 1)))
+    if (needed := _deviations(sides)[2]) <= fewest:
+        return None
+    sides += draw(range(len(sides), min(ceil(3 * needed), most)))
+    deviation, volume, _ = _deviations(sides)
     order = balanced_order(deviation)
-    return BalancedWeather(tuple(order), deviation[order] / volume.mean(axis=0).clip(1e-9))
+    return BalancedWeather(tuple(order), deviation[order] / volume.clip(1e-9))

@@ -24,6 +24,11 @@ class Convex(PriceModel):
         return Simulation(2 * inputs.gas_price.to_numpy() * np.exp(2 * net_load))
 
 
+class Flat(Convex):
+    def simulate(self, inputs, solver="native", fast=False):
+        return Simulation(np.full(len(inputs), 50.0))
+
+
 @pytest.fixture(scope="module")
 def outlooks(simulated):
     record = history(simulated, "2022-01-01")
@@ -62,4 +67,5 @@ def test_the_choice_follows_neither_the_terms_nor_the_scenario_and_needs_a_coupl
     assert first.pairs == second.pairs and sorted(map(first.path_number, range(90))) == list(range(90))
     alone = outlooks["ES"].model_copy(update={"noise": outlooks["ES"].noise.model_copy(update={"shared": None})})
     assert balanced_weather(case(), Convex(zone="ES"), alone, 0) is None
+    assert balanced_weather(case(), Flat(zone="ES"), outlooks["ES"], 0) is None  # the weather does not matter
     assert balanced_weather(case(weather_paths=4), Convex(zone="ES"), outlooks["ES"], 0) is None
