@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['page']
 
-# %% ../../nbs/report/html.ipynb #180a7551
+# %% ../../nbs/report/html.ipynb #b8922cf6
 from math import isfinite
 from typing import NamedTuple
 
 from . import assumptions, sentences, tables
-from .answer import answer
+from .answer import answer, context
 from .pages import render
 from .sections import basis, battery, forwards, settled
 from ..valuation import plots
 from ..valuation.result import Valuation
 
-# %% ../../nbs/report/html.ipynb #59ca6e00
+# %% ../../nbs/report/html.ipynb #68963dc2
 class _Card(NamedTuple):
     label: str
     value: str
@@ -58,6 +58,7 @@ def page(valuation: Valuation) -> str:
         **{"basis": basis, "battery": battery, "forwards": forwards, "settled": settled},
         valuation=valuation,
         answer=answer(valuation),
+        context=context(valuation),
         name=name,
         first=first,
         risky=next((name for name, result in results.items() if result.outcomes), None),

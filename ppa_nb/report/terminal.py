@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['WIDTH', 'Paragraph', 'wrapped', 'blocks']
 
-# %% ../../nbs/report/terminal.ipynb #60062111
+# %% ../../nbs/report/terminal.ipynb #5aa75990
 from collections.abc import Iterable, Iterator
 from textwrap import fill
 
 import pandas as pd
 
 from . import sentences, tables
-from .answer import answer
+from .answer import answer, context
 from .sections import basis, battery, forwards, settled
 from ..valuation.case.case import Case
 from ..valuation.result import Valuation
@@ -21,7 +21,7 @@ from ..valuation.scenario_result import ScenarioResult
 WIDTH = 80
 Paragraph = str | tuple[str | None, pd.DataFrame]
 
-# %% ../../nbs/report/terminal.ipynb #32826f85
+# %% ../../nbs/report/terminal.ipynb #fe5279cd
 def wrapped(lines: Iterable[str], indent: str = "") -> str:
     return "\n".join(fill(line, WIDTH, subsequent_indent=indent, break_on_hyphens=False) for line in lines)
 
@@ -52,7 +52,7 @@ def blocks(valuation: Valuation) -> Iterator[Paragraph]:
     yield wrapped(
         [sentences.subject(valuation.case), f"{sentences.terms(contract)} {sentences.discounting(valuation.case)}"]
     )
-    yield wrapped([" ".join(answer(valuation))])
+    yield from (wrapped([" ".join(lines)]) for lines in (answer(valuation), context(valuation)) if lines)
     yield None, tables.summary(valuation)
     yield wrapped([" ".join([valuation.price_source, *forwards.ages(valuation)])])
     overall = {"Risk of the NPV (p10 is the 10th percentile, so the low case)": tables.risk(valuation)}

@@ -45,7 +45,7 @@ def test_each_deal_settles_in_its_zone_and_the_load_in_the_buyers():
 
 def test_the_reports_give_the_basis():
     valued = ppa_nb.value(case())
-    assert "45.00 EUR/MWh less than it costs in DE" in " ".join(list(terminal.blocks(valued))[1].split())
+    assert "45.00 EUR/MWh less than it costs in DE" in " ".join(list(terminal.blocks(valued))[2].split())
     assert "Across the border" in page(valued) and "polish (PL)" in page(valued)
     assert valued.hourly().price_DE.iloc[-1] == 100 and valued.offers.basis["own", "polish"] == 15
 
