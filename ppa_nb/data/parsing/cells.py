@@ -31,12 +31,14 @@ MAX_COLUMNS = 500
 _PADDING = " \t\r\n\"'\ufeff\u00a0\u200b\u202f"
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
-# %% ../../../nbs/data/parsing/cells.ipynb #2bbd5734
+# %% ../../../nbs/data/parsing/cells.ipynb #724aae85
 def _categorical(column: pa.ChunkedArray) -> pd.Categorical:
     whole = column.unify_dictionaries().combine_chunks()
-    trimmed = pc.utf8_trim(whole.dictionary, _PADDING).dictionary_encode()
-    codes = trimmed.indices.to_numpy()[whole.indices.to_numpy()]
-    return pd.Categorical.from_codes(codes, dtype=pd.CategoricalDtype(pd.Index(trimmed.dictionary.to_pandas())))
+    cells, codes = pc.utf8_trim(whole.dictionary, _PADDING), whole.indices.to_numpy()
+    if not cells.equals(whole.dictionary):  # cells that differed only in their padding are now alike
+        distinct = cells.dictionary_encode()
+        cells, codes = distinct.dictionary, distinct.indices.to_numpy()[codes]
+    return pd.Categorical.from_codes(codes, dtype=pd.CategoricalDtype(pd.Index(cells.to_pandas())))
 
 
 def _encoded(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
@@ -202,7 +204,7 @@ def _workbook(content: bytes, source: str, sheet_name: str | None) -> pd.DataFra
     width = max((n + 1 for row in rows for n, cell in enumerate(row) if cell), default=0)
     return _frame([[column] for column in _encoded(rows, _check_width(source, width))], np.arange(1, len(rows) + 1))
 
-# %% ../../../nbs/data/parsing/cells.ipynb #b08fb3b9
+# %% ../../../nbs/data/parsing/cells.ipynb #d2c59b87
 def read_parquet(content: bytes, source: str) -> pd.DataFrame:
     """A Parquet file's table, with its index as a column."""
     from pyarrow.parquet import ParquetFile
@@ -224,10 +226,8 @@ def _parquet(content: bytes, source: str) -> pd.DataFrame:
     for name, column in table.items():
         codes, values = pd.factorize(column.astype(str) if column.dtype == object else column)
         title = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
-        words = pa.array(["", title, *map(_spelled, values.tolist())], pa.string())
-        columns.append(
-            [pa.DictionaryArray.from_arrays(np.append(1, np.where(codes < 0, 0, codes + 2)).astype("i4"), words)]
-        )
+        words = pa.array(["", title, *map(_spelled, values.tolist())], pa.string()).dictionary_encode()
+        columns.append([words.take(np.append(1, np.where(codes < 0, 0, codes + 2)))])
     return _frame(columns, np.arange(len(table) + 1))
 
 # %% ../../../nbs/data/parsing/cells.ipynb #7cf9a1cd

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['HEAD_ROWS', 'Row', 'is_date', 'is_value', 'header_rows', 'asides', 'footer_length']
 
-# %% ../../../nbs/data/parsing/header.ipynb #db4551e1
+# %% ../../../nbs/data/parsing/header.ipynb #e4d24ac0
 import re
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 import pandas as pd
@@ -142,9 +142,9 @@ def header_rows(rows: list[Row]) -> range:
     first = next((n for n in block.values if _has_digit(rows[n][0]) or _alike(rows[n], last)), first)
     return range(first, first)
 
-# %% ../../../nbs/data/parsing/header.ipynb #62672770
+# %% ../../../nbs/data/parsing/header.ipynb #b8b88047
 def _matching(column: pd.Series, pattern: str) -> np.ndarray:
-    return np.asarray(column.cat.categories.str.match(pattern, case=False))[column.cat.codes]
+    return np.asarray(column.cat.categories.str.match(pattern))[column.cat.codes]
 
 
 def _rows_with(cells: pd.DataFrame, among: np.ndarray, wanted: Row) -> np.ndarray:
@@ -158,6 +158,8 @@ def asides(cells: pd.DataFrame, header: list[Row]) -> np.ndarray:
     """Which rows are comments, headings, totals, or the header again, as in files that were joined end to end."""
     aside = _matching(cells[0], "# |#$|```")
     worded = _matching(cells[0], r"\D*$")
+    if not worded.any() and not any(_has_digit(row[0]) for row in header):
+        return aside
     for row in header:
         aside[_rows_with(cells, np.flatnonzero(worded | (cells[0] == row[0]).to_numpy()), row[1:])] = True
     if cells.shape[1] > 1:
@@ -169,16 +171,22 @@ def asides(cells: pd.DataFrame, header: list[Row]) -> np.ndarray:
     return aside
 
 
+def _is_footer(row: Row) -> bool:
+    """Whether a folded row holds no value, or is a total, a sentence, or a label with its date."""
+    filled = [cell for cell in row if cell]
+    if not any(is_value(cell) or cell[:1].isdigit() for cell in filled):
+        return True
+    total = TOTAL.fullmatch(filled[0]) and not any(map(is_date, filled))
+    numbers = sum(map(is_value, filled))
+    sentence = (
+        re.match(r"[^\d\s]+( [^\d\s]+){3}", row[0]) and numbers + _has_digit(row[0]) < 2 and len(filled) < len(row)
+    )
+    dated = len(filled) == 2 and filled[0] == row[0] and not _has_digit(row[0]) and is_date(filled[1])
+    return bool(total or sentence or dated)
+
+
 def footer_length(cells: pd.DataFrame) -> int:
-    """How many of the last rows are totals, prose, a label with its date, or hold no value."""
-    length, chunks = 0, (cells.tail(2), cells.iloc[-HEAD_ROWS:-2])  # most files have no footer
-    for row in (row for chunk in chunks for row in reversed(rows_of(chunk))):
-        filled = [fold(cell) for cell in row if cell]
-        values = [cell for cell in filled if is_value(cell) or cell[:1].isdigit()]
-        total = any(TOTAL.fullmatch(cell) and not is_date(cell) for cell in filled) and not any(map(is_date, filled))
-        prose = re.match(r"[^\d\s]+( [^\d\s]+){3}", fold(row[0])) and len(values) < 2 and len(filled) < len(row)
-        stamp = len(filled) == 2 and not _has_digit(filled[0]) and is_date(filled[1]) and bool(row[0])
-        if values and not (total or prose or stamp):
-            break
-        length += 1
-    return length
+    """How many of the last rows are a footer."""
+    chunks = cells.tail(2), cells.iloc[-HEAD_ROWS:-2]  # most files have none
+    rows = ([fold(cell) for cell in row] for chunk in chunks for row in reversed(rows_of(chunk)))
+    return len(list(takewhile(_is_footer, rows)))

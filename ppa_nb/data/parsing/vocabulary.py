@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['YEAR', 'MONTH', 'DAY', 'HOUR', 'MINUTE', 'PERIOD', 'TIME_NAME', 'END', 'START', 'TOTAL', 'MONTHS']
 
-# %% ../../../nbs/data/parsing/vocabulary.ipynb #8eb4bdcf
+# %% ../../../nbs/data/parsing/vocabulary.ipynb #501488d5
 import re
 
 YEAR = "year|jahr|ano|annee|anno|jaar|rok"
@@ -29,7 +29,7 @@ END = re.compile(
 )
 START = re.compile(rf"{_OF}(start\w*|begin\w*|from|von|ab|anfang|debut|ini[cz]io|desde|van|fran|poczatek)(?![a-z])")
 TOTAL = re.compile(
-    r"(grand |sub)?(total[est]?|totaal|sum+[ae]?|somm[ae]|gesamt\w*|razem|mean|average|mittelwert|media"
+    r"(grand |sub)?(total[est]?|totaal|sum(?!\W*\d)|summ?[ae]|somm[ae]|gesamt\w*|razem|mean|average|mittelwert|media"
     r"|promedio|moyenne"
     r"|gemiddelde|m(ax|in)(im[ou]m?)?)\b.*"
 )

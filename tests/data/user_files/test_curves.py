@@ -136,6 +136,11 @@ def test_a_gas_curve_comes_back(layout, saved, said):
     assert warning in warnings if warning else not warnings
 
 
+@pytest.mark.parametrize("label", ["Sum '27", "Sum-27 TTF", "Dutch TTF gas futures Summer 27"])
+def test_a_last_row_is_no_footer_for_its_words(label, saved):
+    assert read_periods(saved(f"Contract,Settle,Note\nJan-27,48,firm\n{label},25,\n"), "gas_price")["2027-09"] == 25
+
+
 def test_a_dated_delivery_beside_its_trading_day(saved):
     content = "Trade date,Delivery,Settlement\n2026-12-18,2027-01-01,40\n2026-12-18,2027-02-01,39\n"
     assert read_periods(saved(content), "gas_price") == {"2027-01": 40, "2027-02": 39}
