@@ -47,8 +47,8 @@ def fit_seconds(markets: Path, folder: Path, first: str, last: str, *options: st
 
 
 def tune(markets: Path, folder: Path) -> Iterator[Row]:
-    seconds = fit_seconds(markets, folder, *TRAIN, "--method", "invopt", "--tune")
-    yield about("`fit --method invopt --tune`, three years of DE", seconds, 300)
+    seconds = fit_seconds(markets, folder, *TRAIN, "--method", "invopt", "--tune", "--rule", "paper")
+    yield about("`fit --method invopt --tune --rule paper`, three years of DE", seconds, 300)
 
 
 def fit(markets: Path, folder: Path) -> Iterator[Row]:

@@ -23,8 +23,8 @@ from ppa_nb.outlook.joint_paths import JointPaths
 from ppa_nb.outlook.ready.scenarios import ready_scenario
 
 YEAR = 8766
-WEEKS = slice(3 * YEAR + 2400, 3 * YEAR + 2400 + 3 * 168)  # April 2030
-# As loose as leaves their prices within 0.01 EUR/MWh, so that the comparison does not flatter the native solver.
+WEEKS = slice(3 * YEAR + 2400, 3 * YEAR + 2400 + 4 * 168)  # in spring 2030
+# Looser than their defaults, since the native solver does not go to the last digit either.
 RIVALS = {
     "PIQP": {
         "eps_abs": 1e-5,
@@ -79,7 +79,7 @@ def ten_years(model: ppa_nb.Model) -> dict[str, Any]:
 
 def against_cvxpy(weeks: Network, sun: np.ndarray) -> Iterator[Row]:
     truth, (seconds, found) = prices(weeks, "clarabel"), timed(partial(native, weeks), 5)
-    yield Row("Three weeks of the same", f"{1e3 * seconds:.0f} ms")
+    yield Row("Four weeks of the same", f"{1e3 * seconds:.0f} ms")
     for name, options in RIVALS.items():
         program = Program(prepare(weeks), scaled=True)
         program.problem.get_problem_data(name)  # cvxpy's own work is not counted

@@ -112,7 +112,7 @@ def _label_fault(index: pd.Index, known: pd.Index | None) -> str | None:
         return f"goes from {index[odd.argmax()]} to {index[odd.argmax() + 1]}. Give consecutive hours"
     return None
 
-# %% ../../nbs/dispatch/arrays.ipynb #d2431f76
+# %% ../../nbs/dispatch/arrays.ipynb #0be43aa3
 class _Reader:
     """Turns the quantities of one problem or network into rows. It learns the hours from the first demand."""
 
@@ -153,7 +153,9 @@ class _Reader:
         low, high = np.minimum.reduce(values, None), np.maximum.reduce(values, None)
         if not (low >= least and low > -np.inf and (high < np.inf or not finite)):
             t = np.argmin((values >= least) & (np.isfinite(values) | (not finite)))
-            wanted = "a finite number" + (f" of at least {least:g}" if least > -np.inf else "")
+            wanted = ("a finite number" if finite else "a number") + (
+                f" of at least {least:g}" if least > -np.inf else ""
+            )
             raise self.refuse(part, f"{field} is {values.flat[t]:g} in hour {t}. Give {wanted}")
         return constant(low, self.hours) if low == high else compact(values)
 
@@ -234,17 +236,39 @@ def _zone(read: _Reader, problem: Problem) -> ZoneArrays:
     power = power or max([1.0, *(np.abs(segment.upper).max() for segment in segments)])
     return ZoneArrays(demand, floor, cap, float(power), segments, stores)
 
-# %% ../../nbs/dispatch/arrays.ipynb #bd7270b8
-def _border(read: _Reader, border: Border, names: list[str]) -> BorderArrays:
+# %% ../../nbs/dispatch/arrays.ipynb #4774afd4
+def _within_reach(limit: Floats, zones: list[ZoneArrays]) -> Floats:
+    if compact(limit).max() <= 10 * sum(zone.power for zone in zones):
+        return limit
+    rows = [zone.demand for zone in zones]
+    rows += [row for zone in zones for s in zone.segments for row in (s.lower, s.upper)]
+    rows += [row for zone in zones for s in zone.stores for row in (s.charge, s.discharge)]
+    return np.minimum(limit, 1 + 2 * sum(np.abs(compact(row)).max() for row in rows))
+
+# %% ../../nbs/dispatch/arrays.ipynb #9c4831e5
+def _border(read: _Reader, border: Border, names: list[str], zones: list[ZoneArrays]) -> BorderArrays:
     for name in (border.start, border.end):
         if name not in names:
             raise read.refuse(border, f"'{name}' is an unknown zone. The network has {', '.join(map(str, names))}")
     if border.start == border.end:
         raise read.refuse(border, "it joins a zone to itself. Give two different zones")
-    rows = (read.row(border, field, 0) for field in ("forward", "backward", "c2"))
-    return BorderArrays(names.index(border.start), names.index(border.end), *rows)
+    forward, backward = (
+        _within_reach(read.row(border, way, 0, finite=False), zones) for way in ("forward", "backward")
+    )
+    return BorderArrays(
+        names.index(border.start), names.index(border.end), forward, backward, read.row(border, "c2", 0)
+    )
 
-# %% ../../nbs/dispatch/arrays.ipynb #ae9da2ec
+# %% ../../nbs/dispatch/arrays.ipynb #6c2d251c
+def _with_transit(zones: list[ZoneArrays], borders: tuple[BorderArrays, ...]) -> tuple[ZoneArrays, ...]:
+    transit = [0.0] * len(zones)
+    for start, end, forward, backward, _ in borders:
+        limit = max(forward[0], backward[0], forward[-1], backward[-1])
+        transit[start] += min(limit, zones[end].power)
+        transit[end] += min(limit, zones[start].power)
+    return tuple(zone._replace(power=max(zone.power, float(mw) / 10)) for zone, mw in zip(zones, transit, strict=True))
+
+# %% ../../nbs/dispatch/arrays.ipynb #c1838ab8
 def prepare(problem: Problem | Network) -> NetworkArrays:
     """Lay `problem` out as a network. Raises InputError, naming the zone, the part and the hour."""
     network = Network({"": problem}) if isinstance(problem, Problem) else problem
@@ -259,5 +283,5 @@ def prepare(problem: Problem | Network) -> NetworkArrays:
             raise read.refuse(zone, f"it is a {type(zone).__name__}. Give a Problem")
         zones.append(_zone(read, zone))
     read.place, names = "", list(network.zones)
-    borders = tuple(_border(read, border, names) for border in read.parts(network, "borders", Border))
-    return NetworkArrays(tuple(names), tuple(zones), borders, read.hours, read.labels)
+    borders = tuple(_border(read, border, names, zones) for border in read.parts(network, "borders", Border))
+    return NetworkArrays(tuple(names), _with_transit(zones, borders), borders, read.hours, read.labels)

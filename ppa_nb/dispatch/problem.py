@@ -94,7 +94,7 @@ class Problem:
     floor_price: float = FLOOR_PRICE
     cap_price: float = CAP_PRICE
 
-# %% ../../nbs/dispatch/problem.ipynb #68789e0b
+# %% ../../nbs/dispatch/problem.ipynb #e749f73e
 @dataclass(frozen=True, eq=False)
 class Border:
     """A link between two zones, without losses. Each quantity is one number, or one for each hour.
@@ -102,7 +102,7 @@ class Border:
     Args:
         start: The zone that a positive flow leaves.
         end: The zone that it enters.
-        forward: The largest flow from `start` to `end`, in MW.
+        forward: The largest flow from `start` to `end`, in MW; `inf` for no limit.
         backward: The largest flow the other way, in MW; zero or more.
         c2: A flow `f` costs `c2 * f**2`, so this is in EUR/MWh per MW.
     """

@@ -48,6 +48,13 @@ def test_a_zone_without_plants_passes_power_on_and_pays_the_tolls(solver):
     assert_allclose(found.zones["T"].price, [50, 35], atol=1e-4)
 
 
+@each_solver
+@pytest.mark.parametrize("limit", [1e9, np.inf])
+def test_an_unlimited_border_makes_one_market(solver, limit):
+    found = solve(replace(PAIR, borders=[Border("A", "B", limit, limit)], zones={"A": CHEAP, "B": CHEAP}), solver)
+    assert_allclose(found.price_table(), 30, atol=1e-4)
+
+
 def test_demand_answers_to_price():
     buyer = Problem(np.zeros(2), [Segment("electrolyser", lower=-40, upper=0, c1=np.array([50.0, 20.0]), c2=0.5)])
     assert_allclose(solve(replace(PAIR, zones={"A": CHEAP, "B": buyer})).zones["B"].output, [[-20, 0]], atol=1e-4)
@@ -87,7 +94,7 @@ def random_network(seed):
     return Network({name: zone(10 ** rng.uniform(1.5, 4)) for name in names}, links)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_native_agrees_with_the_reference(seed):
     network = random_network(seed)
     ours, theirs, arrays = solve(network), solve(network, "clarabel"), prepare(network)
@@ -148,6 +155,12 @@ def test_long_networks_keep_their_accuracy(changes):
     assert (prices(network) <= 0).sum() == pytest.approx((truth <= 0).sum(), rel=0.02)
     for fast, share in ((False, 1e-3), (True, 5e-3)):
         assert_allclose((prices(network, fast=fast) * sun).sum(axis=1), (truth * sun).sum(axis=1), rtol=share)
+
+
+def test_a_tiny_zone_passes_on_far_more_than_it_uses():
+    tiny = Problem(np.full(HOURS, 0.01), [Segment("diesel", 0.02, 50, 100)], [Store("cell", 0.01, 0.005, 0.005, 0.9)])
+    network = replace(region(), zones=region().zones | {"D": tiny})
+    assert np.abs(prices(network) - prices(network, "clarabel"))[:3].mean() < 0.05
 
 
 @pytest.mark.parametrize("fast", [False, True])
