@@ -19,6 +19,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from bench_dispatch import network, ramps
+from bench_mix import battery, choose, choose_coupled
 from loky import cpu_count
 from measure import RELEASE, ROOT, TRAIN, Row, about, faster, ppa_nb_command, release, timed, under
 
@@ -104,9 +105,11 @@ def imports(_: Path, __: Path) -> Iterator[Row]:
         yield Row(f"`import`, {row['name']}, {row['file_mb']:.0f} MB", found, "about 15 s, under 1.5 GB", met)
 
 
-SECTIONS = {f.__name__: f for f in (network, ramps, paths, value, inverse, fit, tune, imports)}
+SECTIONS = {
+    f.__name__: f for f in (network, ramps, paths, value, battery, choose, choose_coupled, inverse, fit, tune, imports)
+}
 NEED_MARKETS = ("ramps", "inverse", "tune", "fit")
-ON_REQUEST = ("tune", "imports")  # they take minutes
+ON_REQUEST = ("choose_coupled", "tune", "imports")  # they take minutes
 
 
 def machine() -> str:
