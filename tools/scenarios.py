@@ -190,7 +190,7 @@ def planned_demand(zone: Zone, plans: pd.DataFrame) -> Figures:
 
 
 def at_least(planned: Figures, usual: Figures) -> Figures:
-    """A growing fleet's plan, which follows the reference until 2027 and wherever that has overtaken it."""
+    """A growing fleet's plan, which follows the reference to 2026, and wherever that has overtaken it."""
     near = {year: figure for year, figure in usual.items() if year <= 2026}
     return near | {
         year: figure if figure[0] >= at(usual, year) else (at(usual, year), "overtaken")
