@@ -1,10 +1,9 @@
 PYTHON ?= python3
 MARKETS ?= ../shared/market-data
 EUROPE ?= ../shared/europe
-EUROPE ?= ../shared/europe
 BIN := .venv/bin
 READY := .venv/.ready
-export MARKETS
+export MARKETS EUROPE
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: demo test test-lowest lint lab export notebooks models scenarios bench reproduce
@@ -51,6 +50,9 @@ reproduce: $(READY)
 
 models: $(READY)
 	$(BIN)/python tools/bundle.py "$(EUROPE)"
+
+scenarios: $(READY)
+	$(BIN)/python tools/scenarios.py "$(EUROPE)"
 
 bench: $(READY)
 	$(BIN)/python tools/bench.py $(SECTIONS)

@@ -11,6 +11,7 @@ os.environ.setdefault("PPA_NB_WORKERS", "1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 MARKETS = Path(os.environ.get("MARKETS", SHARED / "market-data"))
+EUROPE = Path(os.environ.get("EUROPE", SHARED / "europe"))
 
 
 @pytest.fixture(scope="session")
@@ -19,6 +20,14 @@ def markets():
     if not all((MARKETS / zone).is_dir() for zone in ("ES", "DE", "FR")):
         pytest.skip("no real market folders: set MARKETS to a folder that holds ES, DE and FR")
     return MARKETS
+
+
+@pytest.fixture(scope="session")
+def europe():
+    """The folder of fourteen real markets, with their plans and quotes."""
+    if not (EUROPE / "plans.csv").is_file():
+        pytest.skip("no European markets: set EUROPE to their folder")
+    return EUROPE
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,8 @@
 """Make the ready scenarios in ppa_nb/bundled/scenarios from data/scenarios and the published plans and quotes.
 
-python tools/scenarios.py EUROPE    EUROPE holds a market folder for each zone, plans.csv and futures-2026-11.csv
+python tools/scenarios.py EUROPE [OUT]    EUROPE holds a market folder for each zone, plans.csv and futures-2026-11.csv
 
-docs/scenarios.md gives the method.
+OUT is another folder to write to. docs/scenarios.md gives the method.
 """
 
 import math
@@ -290,7 +290,7 @@ def as_toml(name: str, zone: Zone, scenario: Scenario, prices: Scenario, months:
     return "\n".join(lines) + "\n"
 
 
-def main(europe: Path) -> None:
+def main(europe: Path, out: Path) -> None:
     markets = load_markets(europe, list(ASSUMED["zones"]))
     plans, quotes = pd.read_csv(europe / "plans.csv"), pd.read_csv(europe / "futures-2026-11.csv")
     quotes = quotes[quotes["shape"] == "gas"].sort_values("quote_date")
@@ -299,12 +299,12 @@ def main(europe: Path) -> None:
         for name, fleets in (("reference", reference(zone)), ("national-plans", national_plans(zone, plans))):
             scenario = with_enough_gas(zone, fleets | flexibility(zone, fleets, RULES[name]))
             prices = fuels(name, markets.zones["DE"].daily, quotes, plans)
-            file = ROOT / "ppa_nb/bundled/scenarios" / name / f"{code}.toml"
+            file = out / name / f"{code}.toml"
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_text(as_toml(name, zone, scenario, prices, gas_months(quotes)), encoding="utf-8", newline="\n")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), Path(sys.argv[2]) if sys.argv[2:] else ROOT / "ppa_nb/bundled/scenarios")

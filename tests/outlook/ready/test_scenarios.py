@@ -1,8 +1,11 @@
 """The bundled scenarios, and the command that prints them."""
 
 import re
+import subprocess
+import sys
 import tomllib
 from itertools import product
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -11,6 +14,7 @@ from ppa_nb import InputError, load_case, ready_table, scenario_toml
 from ppa_nb.cli.main import app
 from ppa_nb.outlook.ready.scenarios import MADE, READY_NAMES, ready_scenario, ready_zones, reference_scenario
 
+ROOT = Path(__file__).parents[3]
 YEARS = {str(year) for year in range(2025, 2051)}
 CASE = """
 zone = "PL"
@@ -34,6 +38,17 @@ def test_all_zones_share_their_fuel_prices_and_gas_meets_its_quotes():
     assert all(prices == gas[0] for prices in gas)
     months = [gas[0][f"2027-{month:02}"] for month in range(1, 13)]
     assert sum(months) / 12 == pytest.approx(gas[0]["2027"], abs=0.15)
+
+
+def test_every_zone_has_its_assumptions_in_the_repository():
+    assumed = tomllib.loads((ROOT / "data/scenarios/assumptions.toml").read_text(encoding="utf-8"))
+    assert sorted(assumed["zones"]) == sorted(ready_zones()) and assumed["made"] == str(MADE)
+
+
+def test_the_tool_makes_the_bundled_files(europe, tmp_path):
+    subprocess.run([sys.executable, ROOT / "tools/scenarios.py", europe, tmp_path], check=True)
+    for zone, name in product(ready_zones(), READY_NAMES):
+        assert (tmp_path / name / f"{zone}.toml").read_text(encoding="utf-8") == scenario_toml(zone, name)
 
 
 def test_the_printed_scenario_pastes_into_a_case():
