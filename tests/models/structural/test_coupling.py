@@ -147,7 +147,10 @@ def test_a_glut_abroad_sets_the_price_at_home():
 def test_flexible_demand_trims_both_tails():
     model = ppa_nb.load_model("GR")
     inputs = model.outlook.plan(ppa_nb.Scenario.parse({"solar_twh": 25}), "2027-03-01", "2027-04-30").path(0, 0)
-    tight = inputs.assign(capacity_gas=inputs.capacity_gas / 4)
+    tight = inputs.assign(capacity_gas=0.0, capacity_import=0.0)  # so that prices pass the offers of demand response
     stiff = model.price.simulate(tight).price
     flexible = model.price.simulate(tight.assign(capacity_electrolyser=2000.0, capacity_demand_response=1000.0)).price
-    assert (flexible <= 0.01).sum() < 0.7 * (stiff <= 0.01).sum() and flexible.max() < 0.9 * stiff.max()
+    assert (flexible <= 0.01).sum() < (stiff <= 0.01).sum() and flexible.max() < 0.9 * stiff.max()
+    # How many hours 2 GW lift depends on the fitted model. Enough for all wind and sun must lift every one.
+    largest_glut = (tight.solar + tight.wind_onshore).max()
+    assert model.price.simulate(tight.assign(capacity_electrolyser=largest_glut)).price.min() > 0.01

@@ -41,7 +41,7 @@ class ZoneHours:
     means: tuple[Floats, ...]
     mean_load: float
 
-# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #31251cde
+# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #e7e47563
 @dataclass(frozen=True, eq=False)
 class BorderHours:
     """A border in the same hours. `flow` is in MW from the zone numbered `start` to `end`, and NaN where unknown."""
@@ -63,6 +63,7 @@ class LossWeights:
     prior: float
     spreads: float = 0.0
     flows: float = 0.0
+    durations: float = 0.0
 
 # %% ../../../../nbs/models/structural/fitting/calibration.ipynb #5e28488d
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,7 @@ class _Quadratic:
 def _distances(trials: Sequence[Trial]) -> Floats:
     return np.array([leaf.value for trial in trials for leaf in trial.leaves.values()])
 
-# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #0711f280
+# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #b800c596
 class _Observed:
     """The sampled hours as tables of hours by zones, and the weight of every error."""
 
@@ -131,9 +132,19 @@ class _Observed:
         self.incidence, self.free = np.vstack([own, own[ends] - own[starts]]), (weight > 0).astype(float)
         self.flow = np.reshape([border.flow for border in borders], (-1, len(weight))).T
         self.size, both = np.array([border.size for border in borders]), np.minimum(weight[:, starts], weight[:, ends])
-        self.weight = np.hstack([weight, weights.spreads * both, weights.flows * both * np.isfinite(self.flow)])
-        self.corner = np.repeat([0.1, 0.02, 0.2], [len(zones), len(borders), len(borders)])
+        at_borders = [weights.spreads * both, weights.flows * both * np.isfinite(self.flow)]
+        self.weight = np.hstack([weight, *at_borders, weights.durations * weight])
+        self.corner = np.repeat([0.1, 0.02, 0.2, 0.02], [len(zones), len(borders), len(borders), len(zones)])
         self._average_by_month()
+
+    def at_same_rank(self, price: Floats) -> Floats:
+        """For each hour and zone, the observed price that has the rank of `price` among the month's known hours."""
+        found, month = self.price.copy(), self.zones[0].drivers["month"]
+        for n in range(len(self.zones)):
+            known = np.flatnonzero(self.free[:, n])
+            ours, theirs = (known[np.lexsort((p[known, n], month[known]))] for p in (price, self.price))
+            found[ours, n] = self.price[theirs, n]
+        return found
 
     def _average_by_month(self) -> None:
         """Each mean's zone, the share of each hour in its month's mean, and the weight of each month's mean."""
@@ -148,7 +159,7 @@ class _Observed:
 
 _BY_ZONE = ("demand", "price", "weight")
 
-# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #129b5d3e
+# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #d54d5bff
 class _Outcome:
     """The market as it clears under some parameters, and its errors."""
 
@@ -160,7 +171,9 @@ class _Outcome:
         error, flow = (self.read - seen.price @ seen.incidence.T) / seen.yardstick, np.empty(seen.flow.shape)
         for n, blocks in enumerate(self.blocks[zones:]):
             flow[:, n] = plain(offered(blocks, self.read[:, zones + n])[0])
-        self.hourly = _Errors(np.hstack([error, np.nan_to_num(flow - seen.flow) / seen.size]), seen.weight, seen.corner)
+        ranked = (self.price - seen.at_same_rank(self.price)) / seen.yardstick[:, :zones]
+        columns = [error, np.nan_to_num(flow - seen.flow) / seen.size, ranked]
+        self.hourly = _Errors(np.hstack(columns), seen.weight, seen.corner)
         monthly = np.add.reduceat(seen.averaging * error[:, seen.mean_zone], seen.month_starts)
         self.monthly = _Errors(monthly.ravel(), seen.mean_weight.ravel(), 0.05)
 
@@ -188,7 +201,7 @@ class _Outcome:
             total.add(errors, slopes, total.spans[n].start)
         return total
 
-# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #100bef36
+# %% ../../../../nbs/models/structural/fitting/calibration.ipynb #abec892b
 def _response(seen: _Observed, curves: list[list[Block]], read: Floats, leaves: list) -> tuple[Floats, list[Floats]]:
     """How each hourly error answers to a MW on each curve, and how each curve answers to its parameters."""
     zones, offers = len(seen.zones), [offered(b, read[:, c], 0.02 * seen.yardstick[:, c]) for c, b in enumerate(curves)]
@@ -197,7 +210,8 @@ def _response(seen: _Observed, curves: list[list[Block]], read: Floats, leaves: 
     moved = seen.incidence @ price_response(slopes, seen.incidence, seen.free)
     flows = (slopes[:, zones:, None] * moved[:, zones:] + np.eye(len(curves))[zones:]) / seen.size[:, None]
     supply = [jacobian(offer, own, len(read)) for (offer, _), own in zip(offers, leaves, strict=True)]
-    return np.hstack([moved / seen.yardstick[:, :, None], flows]), supply
+    prices = moved / seen.yardstick[:, :, None]
+    return np.hstack([prices, flows, prices[:, :zones]]), supply
 
 
 def _monthly_slopes(seen: _Observed, response: Floats, supply: Sequence[Floats]) -> Floats:

@@ -161,7 +161,7 @@ class _Border:
             side = Neighbour(imports=imports, exports=exports, free=free, slope=slope, stand_in=stand_in)
             zone.market.interconnection.neighbours[other] = side
 
-# %% ../../../../nbs/models/structural/fitting/joint_fit.ipynb #87e3e7a1
+# %% ../../../../nbs/models/structural/fitting/joint_fit.ipynb #03250430
 def fit_dispatch(
     histories: Mapping[str, History], markets: Markets | None, settings: FitSettings, options: FitOptions
 ) -> dict[str, MarketDispatch]:
@@ -174,9 +174,10 @@ def fit_dispatch(
         for zone in zones.values():
             _join(zone, markets, histories)
     fitted: Sequence[Trial] = ()
+    weights = settings.loss_weights(coupled=bool(borders))
     for number, steps in enumerate(rounds := COUPLED_STEPS if borders else STEPS, 1):
         hours = [zone.hours() for zone in zones.values()]
-        fitted = calibrate(hours, [border.hours for border in borders], settings.loss_weights(), fitted, steps)
+        fitted = calibrate(hours, [border.hours for border in borders], weights, fitted, steps)
         for border, trial in zip(borders, fitted[len(zones) :], strict=True):
             border.update(trial, stand_ins=number == len(rounds))
         for zone, trial in zip(zones.values(), fitted, strict=False):

@@ -24,7 +24,7 @@ from ..drivers import RENEWABLES, Drivers, at_hours
 from .calibration import LossWeights, Stack, ZoneHours
 from ..offers.supply_stack import FOSSILS
 
-# %% ../../../../nbs/models/structural/fitting/training.ipynb #0523ad4a
+# %% ../../../../nbs/models/structural/fitting/training.ipynb #d59f0f7a
 SAMPLED_HOURS, SAMPLED_COUPLED_HOURS = 8000, 4000
 INGREDIENTS = {
     "must_run": "Must-run output",
@@ -44,6 +44,7 @@ INGREDIENTS = {
     "unreported": "Unreported output and losses",
     "spreads": "Price spreads in the fit",
     "flows": "Flows in the fit",
+    "durations": "Price duration curves in the fit",
 }
 
 
@@ -54,10 +55,13 @@ class FitSettings(Stored):
     prior_weight: float = 1e-3
     without: tuple[str, ...] = ()
 
-    def loss_weights(self, hourly: bool = False) -> LossWeights:
-        """The weights in the loss. A forecast is judged `hourly`, so it cares less for means and more for priors."""
+    def loss_weights(self, hourly: bool = False, coupled: bool = False) -> LossWeights:
+        """The weights in the loss. A forecast is judged `hourly`, so it cares less for means and more for priors.
+
+        Only `coupled` zones are held to their duration curves. In a zone alone that made later years worse.
+        """
         means, prior = (1.0, 2 * self.prior_weight) if hourly else (2.0, self.prior_weight)
-        terms = {"means": means, "outputs": 0.5, "spreads": 0.5, "flows": 0.05}
+        terms = {"means": means, "outputs": 0.5, "spreads": 0.5, "flows": 0.05, "durations": 2.0 * coupled}
         return LossWeights(prior=prior, **{name: w * (name not in self.without) for name, w in terms.items()})
 
 

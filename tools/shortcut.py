@@ -1,7 +1,6 @@
-"""Two checks of the bundled model in every zone, as Markdown tables.
+"""How far a valuation's usual paths lie from those with every zone of the bundled model, 2027 to 2036.
 
-python tools/zones.py shortcut     how far a valuation's usual paths lie from those with every zone, 2027 to 2036
-python tools/zones.py reference    each zone's prices under the reference scenario, to 2050
+python tools/shortcut.py
 """
 
 import sys
@@ -11,14 +10,10 @@ import numpy as np
 import pandas as pd
 
 import ppa_nb
-from ppa_nb.outlook.joint_paths import JointPaths
-from ppa_nb.outlook.ready.scenarios import ready_scenario
 from ppa_nb.valuation.case.case import load_case
 from ppa_nb.valuation.price_paths import ScenarioBuilder
-from ppa_nb.workflows.told_years import year_prices
 
 PATHS = (2, 3, 4, 5)  # not path 0, on which a valuation measures its correction
-YEARS = (2027, 2030, 2035, 2040, 2050)
 SHAPES = {"Base": None, "Solar": "factor_solar", "Wind": "factor_wind_onshore"}
 
 
@@ -58,19 +53,8 @@ def shortcut() -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def reference() -> pd.DataFrame:
-    """Base, solar and wind prices, as the mean of two weather paths."""
-    model, columns = ppa_nb.load_model("DE"), {}
-    for year in YEARS:
-        inputs = JointPaths(model.outlooks, "DE", ready_scenario("DE"), f"{year}-01-01", f"{year}-12-31")
-        table = year_prices(model, inputs, paths=2)
-        columns[year] = table.apply(lambda row: f"{row.base:.0f} / {row.solar:.0f} / {row.wind:.0f}", axis=1)
-    return pd.DataFrame(columns)
-
-
 if __name__ == "__main__":
-    checks = {"shortcut": shortcut, "reference": reference}
-    if len(sys.argv) != 2 or sys.argv[1] not in checks:
+    if sys.argv[1:]:
         sys.exit(__doc__)
     warnings.simplefilter("ignore", ppa_nb.PpaWarning)
-    print(markdown(checks[sys.argv[1]]()))
+    print(markdown(shortcut()))
