@@ -3,6 +3,7 @@
 python tools/ablate.py MARKETS [INGREDIENT...]    MARKETS holds a folder for each zone; by default every ingredient
 
 All zones are fitted through 2022 and hindcast on 2023 and 2024. The variants share their weather models and paths.
+The last four columns are the errors of tools/replay.py in 2024.
 """
 
 import sys
@@ -10,6 +11,7 @@ import warnings
 from dataclasses import replace
 
 import pandas as pd
+from replay import border_errors, replayed
 
 import ppa_nb
 from ppa_nb.models.interface import FitOptions
@@ -21,6 +23,7 @@ from ppa_nb.workflows.hindcast import PastFit
 
 THROUGH, YEARS, WEATHER_PATHS = 2022, (2023, 2024), 4
 MANY_ZERO_HOURS = 200
+COLUMNS = ("Base", "Solar", "Wind", "Worst", "Hours at or below 0", "NMAE", "Flow", "Spread", "Equal")
 OF_THE_OUTLOOK = {"flattening": "Solar output that flattens", "joint_weather": "Joint weather"}
 
 
@@ -47,13 +50,15 @@ def without(whole: PastFit, markets: ppa_nb.Markets, ingredient: str) -> PastFit
     return replace(whole, model=ppa_nb.Model.of_zones(zones.values()))
 
 
-def row(words: str, past: PastFit) -> str:
+def row(words: str, past: PastFit, markets: ppa_nb.Markets) -> str:
     table = pd.DataFrame([row for year in YEARS for row in past.score(year, paths=WEATHER_PATHS)])
     error = (table.simulated / table.realised - 1).abs()
     many = table[(table.figure == "base") & (table.realised_hours_at_or_below_zero > MANY_ZERO_HOURS)]
     near = (many.simulated_hours_at_or_below_zero / many.realised_hours_at_or_below_zero).between(1 / 3, 3)
     figures = " | ".join(f"{value:.1%}" for value in (*error.groupby(table.figure).mean(), error.max()))
-    return f"| {words} | {figures} | {near.sum()} of {len(near)} |"
+    hourly, borders = replayed(past.model, markets, YEARS[-1])
+    at_borders = "{:.2f} | {:.1f} | {:.0f}".format(*border_errors(borders)) if len(borders) else "| |"
+    return f"| {words} | {figures} | {near.sum()} of {len(near)} | {hourly.Mean['Model']:.3f} | {at_borders} |"
 
 
 def main(folder: str, *names: str) -> None:
@@ -63,12 +68,10 @@ def main(folder: str, *names: str) -> None:
         raise ppa_nb.InputError(f"Unknown ingredient '{min(unknown)}'. Use any of: {', '.join(known)}.")
     markets = ppa_nb.load_markets(folder)
     whole = PastFit.of(markets, THROUGH, "structural", FitOptions())
-    print(
-        "| Left out | Base | Solar | Wind | Worst | Hours at or below 0 |\n| --- | ---: | ---: | ---: | ---: | ---: |"
-    )
-    print(row("Nothing", whole), flush=True)
+    print(f"| Left out | {' | '.join(COLUMNS)} |\n| --- |{' ---: |' * len(COLUMNS)}")
+    print(row("Nothing", whole, markets), flush=True)
     for name in names or known:
-        print(row(known[name], without(whole, markets, name)), flush=True)
+        print(row(known[name], without(whole, markets, name), markets), flush=True)
 
 
 if __name__ == "__main__":

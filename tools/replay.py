@@ -6,7 +6,6 @@ python tools/replay.py MODEL MARKETS YEAR [FILE.png]    MODEL is a model file, o
 import sys
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 import ppa_nb
@@ -27,7 +26,7 @@ def hourly_errors(model: ppa_nb.Model, markets: ppa_nb.Markets, run: Replay, his
         frame, last = histories[code].frame.reindex(ours.index, method="nearest"), model.zones[code].card.last_day
         train = history(markets.zones[code], None, last)
         prices = {"Model": ours.price.to_numpy(), "Baseline": scaled_last_year(train, frame)}
-        rows[code] = {name: nmae(p, frame.price.to_numpy(), np.ones(len(p))) for name, p in prices.items()}
+        rows[code] = {name: nmae(p, frame.price.to_numpy(), skipna=True) for name, p in prices.items()}
     table = pd.DataFrame(rows)
     return table.assign(Mean=table.mean(axis=1))
 
@@ -45,7 +44,7 @@ def border_figures(markets: ppa_nb.Markets, run: Replay) -> pd.DataFrame:
                 "Mean absolute spread, EUR/MWh": spread.abs().mean(),
                 f"Hours within {EQUAL:g} EUR/MWh, %": 100 * (spread.abs() < EQUAL).mean(),
             }
-    return pd.DataFrame(rows).T.unstack()
+    return pd.DataFrame(rows).T.unstack() if rows else pd.DataFrame()
 
 
 def plot(table: pd.DataFrame, title: str, file: str) -> None:
@@ -61,18 +60,28 @@ def plot(table: pd.DataFrame, title: str, file: str) -> None:
     save_figure(figure, file)
 
 
-def main(source: str, folder: str, year: str, file: str | None = None) -> None:
-    model = ppa_nb.load_model(source)
-    markets = ppa_nb.load_markets(folder, list(model.zones))
-    histories = markets.histories(date(int(year) - 3, 1, 1), date(int(year), 12, 31))
+def replayed(model: ppa_nb.Model, markets: ppa_nb.Markets, year: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The year's hourly errors by zone, and its figures by border."""
+    histories = markets.histories(date(year - 3, 1, 1), date(year, 12, 31))
     simulators = {code: zone.price.simulator for code, zone in model.zones.items()}
     limits = {
         code: {f"capacity_{way}": 1000 * outlook.capacity_gw[way] for way in ("import", "export")}
         for code, outlook in model.outlooks.items()
     }
-    run = replay(simulators, histories, range(int(year), int(year) + 1), limits)
-    print(hourly_errors(model, markets, run, histories).round(3).to_string(), end="\n\n")
-    print((table := border_figures(markets, run)).round(1).to_string())
+    run = replay(simulators, histories, range(year, year + 1), limits)
+    return hourly_errors(model, markets, run, histories), border_figures(markets, run)
+
+
+def border_errors(table: pd.DataFrame) -> pd.Series:
+    """The mean absolute error of each figure over the borders."""
+    return (table.xs("Simulated", axis=1, level=1) - table.xs("Real", axis=1, level=1)).abs().mean()
+
+
+def main(source: str, folder: str, year: str, file: str | None = None) -> None:
+    model = ppa_nb.load_model(source)
+    errors, table = replayed(model, ppa_nb.load_markets(folder, list(model.zones)), int(year))
+    print(errors.round(3).to_string(), table.round(1).to_string(), sep="\n\n")
+    print("\nMean absolute errors", border_errors(table).round(2).to_string(), sep="\n")
     if file:
         plot(table, f"Borders in {year}, by a model fitted through {model.card.last_day.year}", file)
 
