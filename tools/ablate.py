@@ -11,9 +11,10 @@ import warnings
 from dataclasses import replace
 
 import pandas as pd
-from replay import border_errors, replayed
+from replay import border_errors, border_figures, hourly_errors, replayed, years_up_to
 
 import ppa_nb
+from ppa_nb.data.history import History
 from ppa_nb.models.interface import FitOptions
 from ppa_nb.models.structural.fitting.grid import islands
 from ppa_nb.models.structural.fitting.joint_fit import fit_dispatch
@@ -50,13 +51,14 @@ def without(whole: PastFit, markets: ppa_nb.Markets, ingredient: str) -> PastFit
     return replace(whole, model=ppa_nb.Model.of_zones(zones.values()))
 
 
-def row(words: str, past: PastFit, markets: ppa_nb.Markets) -> str:
+def row(words: str, past: PastFit, markets: ppa_nb.Markets, histories: dict[str, History]) -> str:
     table = pd.DataFrame([row for year in YEARS for row in past.score(year, paths=WEATHER_PATHS)])
     error = (table.simulated / table.realised - 1).abs()
     many = table[(table.figure == "base") & (table.realised_hours_at_or_below_zero > MANY_ZERO_HOURS)]
     near = (many.simulated_hours_at_or_below_zero / many.realised_hours_at_or_below_zero).between(1 / 3, 3)
     figures = " | ".join(f"{value:.1%}" for value in (*error.groupby(table.figure).mean(), error.max()))
-    hourly, borders = replayed(past.model, markets, YEARS[-1])
+    run = replayed(past.model, histories, YEARS[-1])
+    hourly, borders = hourly_errors(run, histories, dict(past.train)), border_figures(markets, run)
     at_borders = "{:.2f} | {:.1f} | {:.0f}".format(*border_errors(borders)) if len(borders) else "| |"
     return f"| {words} | {figures} | {near.sum()} of {len(near)} | {hourly.Mean['Model']:.3f} | {at_borders} |"
 
@@ -67,11 +69,11 @@ def main(folder: str, *names: str) -> None:
     if unknown := set(names) - known.keys():
         raise ppa_nb.InputError(f"Unknown ingredient '{min(unknown)}'. Use any of: {', '.join(known)}.")
     markets = ppa_nb.load_markets(folder)
-    whole = PastFit.of(markets, THROUGH, "structural", FitOptions())
+    whole, histories = PastFit.of(markets, THROUGH, "structural", FitOptions()), years_up_to(markets, YEARS[-1])
     print(f"| Left out | {' | '.join(COLUMNS)} |\n| --- |{' ---: |' * len(COLUMNS)}")
-    print(row("Nothing", whole, markets), flush=True)
+    print(row("Nothing", whole, markets, histories), flush=True)
     for name in names or known:
-        print(row(known[name], without(whole, markets, name), markets), flush=True)
+        print(row(known[name], without(whole, markets, name), markets, histories), flush=True)
 
 
 if __name__ == "__main__":

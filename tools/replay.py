@@ -11,7 +11,7 @@ import pandas as pd
 import ppa_nb
 from ppa_nb.core.files import save_figure
 from ppa_nb.core.plotting import new_figure
-from ppa_nb.data.history import history
+from ppa_nb.data.history import History
 from ppa_nb.models.metrics import nmae
 from ppa_nb.models.structural.coupling import Replay, replay
 from ppa_nb.workflows.backtest import scaled_last_year
@@ -19,13 +19,27 @@ from ppa_nb.workflows.backtest import scaled_last_year
 EQUAL = 1.0  # EUR/MWh: prices that are closer count as equal
 
 
-def hourly_errors(model: ppa_nb.Model, markets: ppa_nb.Markets, run: Replay, histories: dict) -> pd.DataFrame:
-    """Each zone's NMAE, and that of the last fitted year's prices scaled by the cost of a gas plant."""
+def years_up_to(markets: ppa_nb.Markets, year: int) -> dict[str, History]:
+    """The year, and the three before it that the trailing means of fuel prices need."""
+    return markets.histories(date(year - 3, 1, 1), date(year, 12, 31))
+
+
+def replayed(model: ppa_nb.Model, histories: dict[str, History], year: int) -> Replay:
+    """The year's dispatch, with the limits of trade that the model has fitted."""
+    simulators = {code: zone.price.simulator for code, zone in model.zones.items()}
+    limits = {
+        code: {f"capacity_{way}": 1000 * outlook.capacity_gw[way] for way in ("import", "export")}
+        for code, outlook in model.outlooks.items()
+    }
+    return replay(simulators, histories, range(year, year + 1), limits)
+
+
+def hourly_errors(run: Replay, histories: dict[str, History], fitted: dict[str, History]) -> pd.DataFrame:
+    """Each zone's NMAE, and that of the last `fitted` year's prices scaled by the cost of a gas plant."""
     rows = {}
     for code, ours in sorted(run.zones.items()):
-        frame, last = histories[code].frame.reindex(ours.index, method="nearest"), model.zones[code].card.last_day
-        train = history(markets.zones[code], None, last)
-        prices = {"Model": ours.price.to_numpy(), "Baseline": scaled_last_year(train, frame)}
+        frame = histories[code].frame.reindex(ours.index, method="nearest")
+        prices = {"Model": ours.price.to_numpy(), "Baseline": scaled_last_year(fitted[code], frame)}
         rows[code] = {name: nmae(p, frame.price.to_numpy(), skipna=True) for name, p in prices.items()}
     table = pd.DataFrame(rows)
     return table.assign(Mean=table.mean(axis=1))
@@ -60,18 +74,6 @@ def plot(table: pd.DataFrame, title: str, file: str) -> None:
     save_figure(figure, file)
 
 
-def replayed(model: ppa_nb.Model, markets: ppa_nb.Markets, year: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The year's hourly errors by zone, and its figures by border."""
-    histories = markets.histories(date(year - 3, 1, 1), date(year, 12, 31))
-    simulators = {code: zone.price.simulator for code, zone in model.zones.items()}
-    limits = {
-        code: {f"capacity_{way}": 1000 * outlook.capacity_gw[way] for way in ("import", "export")}
-        for code, outlook in model.outlooks.items()
-    }
-    run = replay(simulators, histories, range(year, year + 1), limits)
-    return hourly_errors(model, markets, run, histories), border_figures(markets, run)
-
-
 def border_errors(table: pd.DataFrame) -> pd.Series:
     """The mean absolute error of each figure over the borders."""
     return (table.xs("Simulated", axis=1, level=1) - table.xs("Real", axis=1, level=1)).abs().mean()
@@ -79,7 +81,10 @@ def border_errors(table: pd.DataFrame) -> pd.Series:
 
 def main(source: str, folder: str, year: str, file: str | None = None) -> None:
     model = ppa_nb.load_model(source)
-    errors, table = replayed(model, ppa_nb.load_markets(folder, list(model.zones)), int(year))
+    markets = ppa_nb.load_markets(folder, list(model.zones))
+    run = replayed(model, histories := years_up_to(markets, int(year)), int(year))
+    errors = hourly_errors(run, histories, markets.histories(None, model.card.last_day))
+    table = border_figures(markets, run)
     print(errors.round(3).to_string(), table.round(1).to_string(), sep="\n\n")
     print("\nMean absolute errors", border_errors(table).round(2).to_string(), sep="\n")
     if file:

@@ -49,7 +49,7 @@ class ZoneProblem:
             generation[name] = generation[name] + flow
         return Simulation(solution.price, dict(generation))
 
-# %% ../../../nbs/models/structural/market_dispatch.ipynb #8c3b829b
+# %% ../../../nbs/models/structural/market_dispatch.ipynb #e143d6e0
 class MarketDispatch(Stored):
     """The fitted market. `mean_load` in MW is the unit of the drivers, and `fleets` the last MW of wind, solar and gas.
 
@@ -83,7 +83,7 @@ class MarketDispatch(Stored):
         """Each hour's offers. A neighbour that is not `dispatched` trades at its price `abroad`, or a stand-in's."""
         k, trades = Parameters(self.parameters), d["capacity_import"].any() or d["capacity_export"].any()
         without = self.without if trades else (*self.without, "trade")
-        blocks = whole_stack(k, d, self.fossils, self.mean_load, without, self.fleets, bool(self.interconnection))
+        blocks = whole_stack(k, d, self.fossils, self.mean_load, without, self.fleets)
         for code, neighbour in self.neighbours.items():
             blocks += [] if code in dispatched else neighbour.blocks(d, (abroad or {}).get(code))
         return [block for block in blocks if np.any(block.size)] + flexible_demand(d)

@@ -90,7 +90,7 @@ def test_the_tape_agrees_with_finite_differences(simulated):
     price = np.linspace(-20.3, 160.3, len(d["load"]))
 
     def supply(k):
-        return offered(whole_stack(k, d, ["coal", "gas"], 25000.0, coupled=True), price, 1e-4)[0]
+        return offered(whole_stack(k, d, ["coal", "gas"], 25000.0), price, 1e-4)[0]
 
     traced = Trial({}, traced=True)
     slopes = jacobian(supply(traced), list(traced.leaves.values()), len(price))

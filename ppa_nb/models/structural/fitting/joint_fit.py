@@ -42,7 +42,7 @@ COUPLED_STEPS = (7, 3, 4)
 LOOP_YEARS = 6
 STIFFNESS_YEARS = 2
 
-# %% ../../../../nbs/models/structural/fitting/joint_fit.ipynb #97895f68
+# %% ../../../../nbs/models/structural/fitting/joint_fit.ipynb #5b77d97b
 class _Zone:
     """A zone during the fit. `market` is its model so far, and `stored` the stores' net output in MW."""
 
@@ -77,8 +77,7 @@ class _Zone:
         hidden = sum(self.real[name].to_numpy() for name in outputs if name not in (*market.fossils, "nuclear"))
         # Pumping that a zone does not report is part of its trade. The model's pumps take that part over.
         pumping = self.sample.weight @ (self.real_stored - self.stored)[self.sample.rows]
-        terms = {"fossils": market.fossils, "mean_load": market.mean_load, "without": market.without}
-        stack = partial(whole_stack, coupled=bool(market.interconnection), **terms)  # type: ignore[arg-type]
+        stack = partial(whole_stack, fossils=market.fossils, mean_load=market.mean_load, without=market.without)
         demand = stack_demand(self.d) - hidden - self.stored
         hours = self.sample.hours(stack, self.d, demand, outputs | {"trade": self.trade + pumping})
         return replace(hours, price=self.price)

@@ -24,7 +24,7 @@ from ..drivers import RENEWABLES, Drivers, at_hours
 from .calibration import LossWeights, Stack, ZoneHours
 from ..offers.supply_stack import FOSSILS
 
-# %% ../../../../nbs/models/structural/fitting/training.ipynb #d59f0f7a
+# %% ../../../../nbs/models/structural/fitting/training.ipynb #0cbef680
 SAMPLED_HOURS, SAMPLED_COUPLED_HOURS = 8000, 4000
 INGREDIENTS = {
     "must_run": "Must-run output",
@@ -41,7 +41,6 @@ INGREDIENTS = {
     "coupling": "Zones that clear together",
     "border_costs": "A cost that rises with a border's flow",
     "border_limits": "Learning the borders' limits",
-    "unreported": "Unreported output and losses",
     "spreads": "Price spreads in the fit",
     "flows": "Flows in the fit",
     "durations": "Price duration curves in the fit",

@@ -6,7 +6,7 @@
 __all__ = ['FOSSILS', 'NEW_PLANTS_AVAILABLE', 'RECLASSIFIED', 'NEW_PLANTS_STOP_AT', 'Fuel', 'plant_cost', 'start_up_markup',
            'fossil', 'nuclear', 'renewables', 'scarcity', 'whole_stack']
 
-# %% ../../../../nbs/models/structural/offers/supply_stack.ipynb #91aa70ab
+# %% ../../../../nbs/models/structural/offers/supply_stack.ipynb #8de7ca85
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from math import log
@@ -17,7 +17,7 @@ from ..autodiff import Value, exp, logistic
 from ..blocks import Block
 from ..drivers import RENEWABLES, SEASON, Drivers, unsigned
 from .fuel import MEMORY_DAYS, local_surcharge, quote
-from .trade import outside_trade, uncapped_yardstick, unreported
+from .trade import outside_trade, uncapped_yardstick
 from ..parameters import Parameters
 
 # %% ../../../../nbs/models/structural/offers/supply_stack.ipynb #a3c6ff59
@@ -134,7 +134,7 @@ def scarcity(k: Parameters, d: Drivers, mean_load: float) -> list[Block]:
     start = d["yardstick"] * k.positive("scarcity.from", 1.5, 0.3)
     return [Block("scarcity", mean_load, start, start + (d["yardstick"] + 100) * k.positive("scarcity.to", 10, 0.7))]
 
-# %% ../../../../nbs/models/structural/offers/supply_stack.ipynb #9802d818
+# %% ../../../../nbs/models/structural/offers/supply_stack.ipynb #a4727a85
 def whole_stack(
     k: Parameters,
     d: Drivers,
@@ -142,13 +142,10 @@ def whole_stack(
     mean_load: float,
     without: Collection[str] = (),
     fleets: Mapping[str, float] | None = None,
-    coupled: bool = False,
 ) -> list[Block]:
-    """Every fitted block of a zone. Stores, flexible demand and the borders to `coupled` zones come on top."""
+    """Every fitted block of a zone. Stores, flexible demand and the borders to coupled zones come on top."""
     markup, fleets = start_up_markup(k, d, without), fleets or {}
     available = d["nuclear_available"] * k.positive("nuclear.reach", 1.0, 0.02)
     blocks = [block for name in fossils for block in fossil(k, d, name, markup, without, fleets.get(name))]
     blocks += nuclear(k, d, available, markup) + renewables(k, d, fleets, without) + scarcity(k, d, mean_load)
-    if coupled and "unreported" not in without:
-        blocks.append(unreported(k, d, mean_load))
     return blocks if "trade" in without else blocks + outside_trade(k, d)
