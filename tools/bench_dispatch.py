@@ -1,7 +1,6 @@
 """The benchmark's sections on the dispatch solvers."""
 
 import pickle
-import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
@@ -78,14 +77,13 @@ def ten_years(model: ppa_nb.Model) -> dict[str, Any]:
 
 
 def against_cvxpy(weeks: Network, sun: np.ndarray) -> Iterator[Row]:
-    truth, (seconds, found) = prices(weeks, "clarabel"), timed(partial(native, weeks), 5)
+    truth, (seconds, found) = prices(weeks, "clarabel"), timed(partial(native, weeks), 20)
     yield Row("Four weeks of the same", f"{1e3 * seconds:.0f} ms")
     for name, options in RIVALS.items():
         program = Program(prepare(weeks), scaled=True)
         program.problem.get_problem_data(name)  # cvxpy's own work is not counted
-        start = time.perf_counter()
-        program.problem.solve(name, **options)
-        yield faster(f"The same by {name.replace('CLARABEL', 'Clarabel')}", time.perf_counter() - start, seconds, 100)
+        theirs = timed(partial(program.problem.solve, name, warm_start=False, **options), 2)[0]
+        yield faster(f"The same by {name.replace('CLARABEL', 'Clarabel')}", theirs, seconds, 100)
     ours = found.price_table().to_numpy().T
     yield under("Mean price error", np.abs(ours - truth).mean(), 0.05, "{:.4f} EUR/MWh")
     for label, price, bar in (("", ours, 1e-3), (" on risk paths", prices(weeks, fast=True), 5e-3)):

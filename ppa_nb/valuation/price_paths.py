@@ -9,6 +9,7 @@ __all__ = ['PriceSource', 'SimulatedScenario', 'ScenarioBuilder']
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from .case.contents import at
 from .case.plant import Generator, Plant, generator
 from .case.scenarios import CaseScenario
 from .case.timeline import Timeline, whole_years
-from .correction.zones import ZoneCorrection, measure_correction
+from .correction.zones import Systems, ZoneCorrection, measure_correction
 from .own_prices import OwnPrices, own_prices
 from .portfolio import Portfolio, PricePath
 from .sampling.balanced_weather import BalancedWeather
@@ -139,9 +140,9 @@ class ScenarioBuilder:
         """What makes up for the zones that the paths leave out, if any of them is linked to the case's."""
         assert self.model is not None
         if name not in self.corrections and len(every := self.model.linked(self.zones)) > len(self.zones):
-            whole, case = self.input_paths(name, zones=every), self.case
-            run = (self.model, whole, self.zones, case.zones, case.hours, self.seed, self.solver)
-            self.corrections[name] = measure_correction(run, count)
+            paths_on = partial(self.input_paths, name, zones=every)
+            systems = Systems(self.model, paths_on, self.zones, self.case.zones, self.seed, self.solver)
+            self.corrections[name] = measure_correction(systems, self.case.hours, count)
         return self.corrections.get(name)
 
     def prepare(self, name: str) -> PriceSource:

@@ -48,8 +48,9 @@ class Layout:
         if self._blocks is None:
             return np.empty(size, np.uint8)
         self._used += 1
-        if self._used > len(self._blocks) or len(self._blocks[self._used - 1]) < size:
-            self._blocks[self._used - 1 : self._used] = [np.empty(size, np.uint8)]
+        if self._used > len(self._blocks) or len(self._blocks[self._used - 1]) != size:
+            del self._blocks[self._used - 1 :]  # they are those of a problem of another shape
+            self._blocks.append(np.empty(size, np.uint8))
         return self._blocks[self._used - 1]
 
     def table(self, columns: int, rows: int | None = None) -> Table:

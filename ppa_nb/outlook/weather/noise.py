@@ -27,7 +27,7 @@ from ppa_nb.outlook.weather.variograms import (
     winter_weight,
 )
 
-CACHE_BYTES = 2**28
+CACHE_BYTES = 2**27
 
 # %% ../../../nbs/outlook/weather/noise.ipynb #fb4e0f9e
 class Scores(NamedTuple):

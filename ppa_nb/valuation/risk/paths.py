@@ -8,6 +8,7 @@ __all__ = ['measure_risk']
 # %% ../../../nbs/valuation/risk/paths.ipynb #60d176f6
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -79,9 +80,10 @@ def _summaries(deals: list[Sums], portfolio: Portfolio) -> dict[Any, Floats]:
     return {(n, key): v for n, sums in enumerate(deals) for key, v in path_summary(sums, portfolio.hours).items()}
 
 # %% ../../../nbs/valuation/risk/paths.ipynb #7109e89a
-def _risk_path(
-    shared: tuple[Portfolio, SimulatedScenario, RiskDrivers, _Errors | None, int | None], number: int
-) -> dict[Any, Floats]:
+_Shared = tuple[Portfolio, SimulatedScenario, RiskDrivers, _Errors | None, int | None]
+
+
+def _risk_path(shared: _Shared, number: int) -> dict[Any, Floats]:
     portfolio, source, drivers, errors, stride = shared
     path = source.path(number, drivers, fast=True)
     assert path.inputs is not None
@@ -96,6 +98,11 @@ def _risk_path(
         "legs": np.array(legs),
     }
     return record | _summaries(deals, portfolio) | (sampled_hours(portfolio, path, number, stride) if stride else {})
+
+
+def _risk_pair(shared: _Shared, numbers: range) -> list[dict[Any, Floats]]:
+    """Mirrored paths go to one worker, which then draws their weather once."""
+    return [_risk_path(shared, number) for number in numbers]
 
 # %% ../../../nbs/valuation/risk/paths.ipynb #ea341ce7
 def _outcomes(case: Case, records: dict[Any, Floats]) -> tuple[Outcomes, dict[str, Outcomes]]:
@@ -133,7 +140,9 @@ def measure_risk(
     weights = {zone: found.years.base_weight.to_numpy() for zone, found in anchorings.items()}
     errors = _Errors(error, weights, portfolio.hours, source.seed) if error else None
     stride = sampling_stride(len(portfolio.hours), paths) if for_matching else None
-    records = stack(pmap(_risk_path, range(paths), shared=(portfolio, source, drivers, errors, stride), **how), paths)
+    pairs = [range(paths)[first : first + 2] for first in range(0, paths, 2)]
+    found = pmap(_risk_pair, pairs, shared=(portfolio, source, drivers, errors, stride), **how)
+    records = stack(chain.from_iterable(found), paths)
     shares = _shares(records.pop("levels"), records.pop("legs"))
     settings = drivers.model_dump() | {"model_error": error and error.to_dict()}
     settings["assumed"] = list(builder.outlook.assumed_risks)
