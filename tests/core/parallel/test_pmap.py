@@ -115,9 +115,14 @@ def test_workers_take_only_work_that_pays(monkeypatch, machine):
     monkeypatch.delenv("PPA_NB_WORKERS", raising=False)
     monkeypatch.setattr(parallel, "_affordable", lambda: 2)
     monkeypatch.setattr(parallel, "WORTH_SECONDS", 0.2)
+    if machine.workers:
+        machine.workers.close()
     assert set(pmap(busy, range(20), shared=0)) == {os.getpid()}
     assert [pid == os.getpid() for pid in pmap(busy, range(4), shared=0.06)] == [True, False, False, False]
     assert os.getpid() not in pmap(process_id, range(2), shared=0, heavy=True)
+    machine.workers.close()
+    parallel.expect(1)
+    assert os.getpid() not in pmap(lambda *_: os.getpid(), range(2))
 
 
 def test_what_cannot_be_sent_runs_here(two_workers):

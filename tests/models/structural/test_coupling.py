@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -110,6 +111,12 @@ def test_a_coupled_model_comes_back_from_its_file(model, tmp_path):
         ppa_nb.load_model(path)
 
 
+def test_a_stored_file_of_version_2_gives_its_results():
+    stored = Path(__file__).parents[2] / "released/model-2.json"
+    found = [ppa_nb.value(CASE | {"zone": zone}, stored).summary.break_even_price.iloc[0] for zone in ("ES", "FR")]
+    assert found == pytest.approx([78.2032, 78.5808], rel=1e-3)
+
+
 def test_only_the_structural_method_couples(markets):
     with pytest.raises(InputError, match="one zone at a time"):
         ppa_nb.fit(markets, method="lasso")
@@ -131,6 +138,13 @@ def test_french_outages_raise_belgian_prices():
 
 def test_the_nearest_zones_stand_for_all():
     assert base_price("BE") == pytest.approx(base_price("BE", all_zones=True), rel=0.01)
+
+
+def test_they_do_so_in_each_year_of_a_term_that_is_run_in_pieces():
+    contract = {"start": "2027-10-01", "end": "2030-03-31"}
+    case = CASE | {"zone": "DK1", "contract": contract, "scenarios": {"central": {"based_on": "reference"}}}
+    few, whole = (ppa_nb.value(case, all_zones=every).years.base_price.to_numpy() for every in (False, True))
+    assert len(few) == 4 and few == pytest.approx(whole, rel=0.01)
 
 
 def test_closed_borders_carry_nothing():
