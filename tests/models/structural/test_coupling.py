@@ -14,6 +14,7 @@ from ppa_nb.data.simulated import SLOPES, THERMAL_MW, simulated_market, true_cos
 from ppa_nb.dispatch.problem import Border, Network, Problem, Segment
 from ppa_nb.dispatch.solve import prices, solve
 from ppa_nb.models.structural.blocks import Block
+from ppa_nb.models.structural.coupling import replay
 from ppa_nb.models.structural.fitting.clearing import clear
 from ppa_nb.models.structural.offers.borders import border_blocks
 from ppa_nb.outlook.joint_paths import JointPaths
@@ -73,7 +74,13 @@ def test_the_fits_clearing_agrees_with_the_solver():
 def test_the_border_and_both_prices_are_learned(model, markets):
     side, other = model.price.simulator.neighbours["FR"], model.at("FR").price.simulator.neighbours["ES"]
     assert (side.imports, side.exports) == (other.exports, other.imports)
-    assert side.imports == pytest.approx(LIMIT, rel=0.2) and side.exports == pytest.approx(LIMIT, rel=0.2)
+    # The fitted limits end a costly part that the true border lacks, so each way is judged by what it carries.
+    assert side.imports + side.exports == pytest.approx(2 * LIMIT, rel=0.1)
+    simulators = {code: zone.price.simulator for code, zone in model.zones.items()}
+    true = markets.flows["ES>FR"]
+    ours = replay(simulators, markets.histories(), range(2021, 2022)).flows["ES>FR"].reindex(true.index)
+    for way in (1, -1):
+        assert way * ours[way * true > LIMIT - 1].mean() == pytest.approx(LIMIT, rel=0.2)
     for code, market in markets.zones.items():
         generation = model.at(code).explain().generation.set_index("series")
         assert generation.model["price"] == pytest.approx(market.hourly.price.mean(), rel=0.03)
