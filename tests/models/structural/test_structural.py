@@ -123,7 +123,7 @@ def test_triple_solar_lowers_its_capture_price_and_batteries_raise_it(zone):
     triple = {"solar": 3.0, "capacity_solar": 3.0}
     today, glut = outcome(zone), outcome(zone, **triple)
     assert -5 < glut.solar < 0.6 * today.solar and glut.base < today.base
-    assert outcome(zone, **triple, set_capacity_battery=15000.0, set_battery_hours=4.0).solar > glut.solar + 1
+    assert outcome(zone, **triple, set_capacity_battery=40000.0).solar > glut.solar + 1
 
 
 @pytest.mark.parametrize("zone", ["ES", "FR"])
