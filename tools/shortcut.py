@@ -13,7 +13,7 @@ import ppa_nb
 from ppa_nb.valuation.case.case import load_case
 from ppa_nb.valuation.price_paths import ScenarioBuilder
 
-PATHS = (2, 3, 4, 5)  # not path 0, on which a valuation measures its correction
+PATHS = (2, 3, 4, 5)  # not paths 0 and 1, on which a valuation measures its correction
 SHAPES = {"Base": None, "Solar": "factor_solar", "Wind": "factor_wind_onshore"}
 
 

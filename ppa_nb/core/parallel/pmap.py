@@ -11,9 +11,9 @@ import os
 import pickle
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any, TypeVar
 
 from ..errors import InputError, warn
@@ -57,8 +57,7 @@ class _Machine:
 
     @property
     def in_use(self) -> bool:
-        """Whether workers are running, or enough work is known to start them."""
-        return bool(self.workers and self.workers.running) or self.spent >= WORTH_SECONDS
+        return bool(self.workers and self.workers.running)
 
     def wanted(self, left: int, seconds: float) -> int:
         """How many workers to use for `left` items of `seconds` each."""
@@ -87,10 +86,11 @@ _machine = _Machine()
 _pace: dict[object, float] = {}  # the seconds that an item of each function last took here
 
 
-def expect(seconds: float) -> None:
-    """Say that about so many seconds of work will follow. If that is worth it, workers start with the next items."""
-    if seconds >= WORTH_SECONDS:
-        _machine.spent += seconds
+def expect(seconds: float, modules: Sequence[str] = ()) -> None:
+    """Say that so many seconds of work will follow. If that is worth it, workers start now and import `modules`."""
+    if seconds >= WORTH_SECONDS and (count := _machine.wanted(MOST_WORKERS, seconds)) > 1:
+        with suppress(OSError, NotImplementedError, BrokenExecutor):  # the work itself will meet this, and warn
+            _machine.staffed(count).warm_up(modules)
 
 # %% ../../../nbs/core/parallel/pmap.ipynb #704ba74a
 def _on_workers(job: Job, items: list[Any], count: int) -> Generator[Outcome, None, None]:

@@ -15,6 +15,7 @@ import weakref
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -49,6 +50,11 @@ def _job(file: Path) -> Job:
     return pickle.loads(file.read_bytes())
 
 
+def _import(modules: Sequence[str]) -> None:
+    for name in modules:
+        import_module(name)
+
+
 def _run(file: Path, item: bytes) -> bytes:
     return _job(file)(item)
 
@@ -69,6 +75,11 @@ class Workers:
     def running(self) -> bool:
         """Whether they are open, and belong to this process and not to one that it was forked from."""
         return self.owner == os.getpid() and self._remove_folder.alive
+
+    def warm_up(self, modules: Sequence[str]) -> None:
+        """Have them import `modules`, and return at once."""
+        for _ in range(self.count):
+            self.pool.submit(_import, modules)
 
     def outcomes(self, job: Job, items: Sequence[Any]) -> Generator[Outcome, None, None]:
         """The outcome of each item, in order."""

@@ -23,7 +23,7 @@ from ...outlook.joint_paths import JointPaths
 from ..case.timeline import HOURS_A_YEAR, Timeline, timeline
 from .scaling import distort
 
-WHOLE_PATH_YEARS = 9.5
+WHOLE_PATH_YEARS = 19
 MOST_WHOLE_PATHS = 40
 PIECE_YEARS = 3
 BATCHES = 4  # of paths; each lays out the scenario once
@@ -59,7 +59,7 @@ class Systems:
     def yearly_worth(self, inputs: Mapping[str, pd.DataFrame], hours: Timeline) -> Floats:
         """What a MW of each shape earns, by system, named zone, year and shape. The last system earns 1 EUR/MWh."""
         both = (inputs, {zone: inputs[zone] for zone in self.few})
-        systems, worth = [self.model.simulate_zones(tables, self.solver) for tables in both], []
+        systems, worth = [self.model.simulate_zones(tables, self.solver, fast=True) for tables in both], []
         for zone in self.named:
             prices = [*(system[zone].price for system in systems), np.ones(len(hours))]
             worth.append([[hours.yearly(price * shape) for shape in (1.0, *_shapes(inputs[zone]))] for price in prices])
@@ -71,16 +71,16 @@ def _pieces(hours: Timeline) -> Iterator[tuple[Zone, date, date]]:
         yield hours.zone, max(hours.first, date(years[0], 1, 1)), min(hours.last, date(years[-1], 12, 31))
 
 
-def _worth_of_piece(systems: Systems, item: tuple[tuple[Zone, date, date], range]) -> Floats:
+def _worth_of_piece(systems: Systems, item: tuple[tuple[Zone, date, date], list[int]]) -> Floats:
     hours = timeline(*item[0])
     paths = systems.paths_on(hours)
     return np.sum([systems.yearly_worth(paths.path(systems.seed, number), hours) for number in item[1]], axis=0)
 
 # %% ../../../nbs/valuation/correction/zones.ipynb #99789538
 def measure_correction(systems: Systems, hours: Timeline, most_paths: int) -> ZoneCorrection:
-    """Run both systems on the first weather paths."""
-    count = min(ceil(WHOLE_PATH_YEARS * HOURS_A_YEAR / len(hours)), MOST_WHOLE_PATHS, most_paths)
-    batches = [range(first, count, BATCHES) for first in range(min(count, BATCHES))]
+    """Run both systems on the first weather paths, in mirrored pairs."""
+    count = min(2 * ceil(WHOLE_PATH_YEARS * HOURS_A_YEAR / len(hours) / 2), MOST_WHOLE_PATHS, most_paths)
+    batches = [[n for n in range(count) if n // 2 % BATCHES == batch] for batch in range(min(ceil(count / 2), BATCHES))]
     items, heavy = product(_pieces(hours), batches), count * len(hours) >= WHOLE_PATH_YEARS * HOURS_A_YEAR
     found = list(pmap(_worth_of_piece, items, shared=systems, label="All zones", heavy=heavy))
     by_piece = [np.sum(found[first : first + len(batches)], axis=0) for first in range(0, len(found), len(batches))]
