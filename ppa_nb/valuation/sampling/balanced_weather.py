@@ -104,7 +104,7 @@ def _rough_market(case: Case, model: PriceModel, outlook: Outlook, seed: int) ->
     with at(case.source), at(key):
         plant = [generator(part, outlook) for part in parts]
     pilot = paths.path(seed, 0)
-    hourly = _tightness(pilot), model.simulate(pilot, fast=True).price
+    hourly = _tightness(pilot), model.simulate_zones({outlook.zone: pilot}, fast=True)[outlook.zone].price
     curves = list(map(_curve, *(np.split(values, case.hours.year_starts[1:]) for values in hourly)))
     return _RoughMarket(paths, plant, curves, case.hours, seed)
 
