@@ -1,6 +1,6 @@
 """What anchoring does to a case's first scenario: how well the quotes are met, what else changes, and what it costs.
 
-python tools/anchoring.py [CASE...] [--weather-paths N] [--repeats N]    by default all bundled cases
+python tools/anchoring.py [CASE...] [--weather-paths N] [--repeats N]    by default the bundled ones with quotes
 
 The time is this process's CPU time on one worker, and the least of the repeats, side by side with the same scenario
 without its forwards.
@@ -45,7 +45,8 @@ def row(source: str, paths: int | None, repeats: int) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(examples()))
+    quoted = [name for name in examples() if next(iter(ppa_nb.load_case(name).scenarios.values())).forwards]
+    parser.add_argument("cases", nargs="*", default=quoted)
     parser.add_argument("--weather-paths", type=int)
     parser.add_argument("--repeats", type=int, default=2)
     options = parser.parse_args()

@@ -69,7 +69,8 @@ def best_rule_in_hindsight(rules: pd.DataFrame, scores: pd.DataFrame) -> str:
     if cells.empty:
         return ""
     best, paper = cells.nmae.mean(), cells.paper.mean()
-    verdict = "No choice among these rules closes" if best > paper else "The choice of penalties is enough to explain"
+    behind = round(best, 3) > round(paper, 3)
+    verdict = "No choice among these rules closes" if behind else "The choice of penalties is enough to explain"
     return (
         f"Taking each cell's best rule with its test period in view, which no forecast can do, gives {best:.3f}. That "
         f"is {_compared(best, paper)} the paper's. {verdict} the gap."
