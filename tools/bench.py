@@ -21,7 +21,7 @@ from pathlib import Path
 from bench_dispatch import network, ramps
 from bench_mix import battery, choose, choose_coupled
 from loky import cpu_count
-from measure import RELEASE, ROOT, TRAIN, Row, about, faster, ppa_nb_command, release, timed, under
+from measure import RELEASE, ROOT, TRAIN, Row, about, faster, in_turn, ppa_nb_command, release, timed, under
 
 import ppa_nb
 from ppa_nb.core.files import write_text
@@ -65,14 +65,13 @@ def released_case(folder: Path) -> tuple[object, ...]:
 
 
 def paths(_: Path, folder: Path) -> Iterator[Row]:
-    arguments, runs = released_case(folder), []
-    for tree in (release(), ROOT):
+    arguments, trees = released_case(folder), (release(), ROOT)
+    for tree in trees:
         ppa_nb_command(*arguments, "--weather-paths", 1, tree=tree)  # compiles
-        runs.append(ppa_nb_command(*arguments, "--paths", 200, tree=tree))
-    old, new = runs
+    old, new = in_turn(*(partial(ppa_nb_command, *arguments, "--paths", 200, tree=tree) for tree in trees))
     yield Row("`value --paths 200`, one zone, one scenario of ten years", f"{new.seconds:.1f} s")
     yield faster(f"The same by {RELEASE}, with the same model file", old.seconds, new.seconds, 3)
-    before, now = (json.loads(one.output)["scenarios"]["central"] for one in runs)
+    before, now = (json.loads(one.output)["scenarios"]["central"] for one in (old, new))
     moved = abs(now["break_even_price"] / before["break_even_price"] - 1)
     yield under("Its break-even price moves by", moved, 0.005, "{:.4%}")
     yield under("Its memory", new.gigabytes, 2, "{:.2f} GB")
@@ -86,8 +85,8 @@ def value(_: Path, folder: Path) -> Iterator[Row]:
     first, second = one().seconds, one().seconds
     yield under("Compiling: a first `value` less a second", first - second, 30, "{:.1f} s")
     ppa_nb_command(*released_case(folder), "--weather-paths", 1, tree=release())  # compiles
-    old = ppa_nb_command("value", "spain-solar", tree=release())
-    new = ppa_nb_command("value", "spain-solar", NUMBA_CACHE_DIR=str(folder / "jit"))
+    demo = partial(ppa_nb_command, "value", "spain-solar")
+    old, new = in_turn(partial(demo, tree=release()), partial(demo, NUMBA_CACHE_DIR=str(folder / "jit")))
     yield Row(f"`value spain-solar` by {RELEASE}, one zone", f"{old.seconds:.1f} s")
     yield under("The same now, with coupled zones", new.seconds, old.seconds, "{:.1f} s")
     yield under("Its memory", new.gigabytes, 3, "{:.2f} GB")

@@ -3,7 +3,7 @@
 import pickle
 import tracemalloc
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -76,15 +76,19 @@ def ten_years(model: ppa_nb.Model) -> dict[str, Any]:
         return JointPaths(model.outlooks, "ES", ready_scenario("ES"), "2027-01-01", "2036-12-31").path(0, 0, None)
 
 
-def against_cvxpy(weeks: Network, sun: np.ndarray) -> Iterator[Row]:
-    truth, (seconds, found) = prices(weeks, "clarabel"), timed(partial(native, weeks), 20)
-    yield Row("Four weeks of the same", f"{1e3 * seconds:.0f} ms")
-    for name, options in RIVALS.items():
+def race(label: str, weeks: Network, rivals: Iterable[str]) -> Iterator[Row]:
+    seconds = timed(partial(native, weeks), 20)[0]
+    yield Row(f"{label} of the same", f"{1e3 * seconds:.0f} ms")
+    for name in rivals:
         program = Program(prepare(weeks), scaled=True)
         program.problem.get_problem_data(name)  # cvxpy's own work is not counted
-        theirs = timed(partial(program.problem.solve, name, warm_start=False, **options), 2)[0]
+        theirs = timed(partial(program.problem.solve, name, warm_start=False, **RIVALS[name]), 2)[0]
         yield faster(f"The same by {name.replace('CLARABEL', 'Clarabel')}", theirs, seconds, 100)
-    ours = found.price_table().to_numpy().T
+
+
+def against_cvxpy(weeks: Network, sun: np.ndarray) -> Iterator[Row]:
+    yield from race("Four weeks", weeks, RIVALS)
+    truth, ours = prices(weeks, "clarabel"), native(weeks).price_table().to_numpy().T
     yield under("Mean price error", np.abs(ours - truth).mean(), 0.05, "{:.4f} EUR/MWh")
     for label, price, bar in (("", ours, 1e-3), (" on risk paths", prices(weeks, fast=True), 5e-3)):
         error = np.abs((price * sun).sum(axis=1) / (truth * sun).sum(axis=1) - 1).max()
@@ -117,10 +121,12 @@ def network(_: Path, folder: Path) -> Iterator[Row]:
     tracemalloc.stop()
     seconds = timed(partial(prices, europe, fast=True), 2)[0]
     yield Row("Its prices alone on a risk path, for each zone-year", f"{1e3 * seconds / zone_years:.0f} ms")
+    longer = with_hours(europe, lambda row: row[WEEKS.start : WEEKS.start + 8 * 168].copy())
     weeks, europe = with_hours(europe, lambda row: row[WEEKS].copy()), with_hours(year, lambda row: np.tile(row, 10))
     ratio = timed(lambda: native(europe).cost, 2)[0] / timed(lambda: native(year).cost, 3)[0]
     yield Row("One year ten times over, against once", f"{ratio:.1f} times as long", "at most 12 times", ratio <= 12)
     yield from against_cvxpy(weeks, sun)
+    yield from race("Eight weeks", longer, ["PIQP"])
 
 
 def ramps(markets: Path, folder: Path) -> Iterator[Row]:

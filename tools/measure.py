@@ -70,6 +70,12 @@ def run(*command: Any, **environment: str) -> Run:
         return Run(seconds, peak / 1e9, output.read())
 
 
+def in_turn(*commands: Callable[[], Run]) -> list[Run]:
+    """The quicker of two runs of each command. They take turns, so that a busy spell of the machine hits all alike."""
+    rounds = [[command() for command in commands] for _ in range(2)]
+    return [min(runs) for runs in zip(*rounds, strict=True)]
+
+
 def about(measure: str, seconds: float, target: float) -> Row:
     """A time counts as about its target up to a fifth above it."""
     return Row(measure, f"{seconds:.{1 if seconds < 100 else 0}f} s", f"about {target:g} s", seconds <= 1.2 * target)
